@@ -1,0 +1,192 @@
+//! `results.json`, format 1, and its flat twin `results.csv`.
+//!
+//! These types are a saved format: a field is never renamed or removed, and a new one has a
+//! default. Nothing in them depends on the wall clock or the host, so one seed gives one file.
+
+mod energy;
+pub mod file;
+mod table;
+
+use std::collections::BTreeMap;
+use std::fmt;
+use std::path::Path;
+
+use serde::{Deserialize, Serialize};
+
+pub use energy::{Alignment, Node, Operation, Phase, Priced, Rail};
+pub use file::FileError;
+pub use table::spreadsheet_text;
+
+/// The format that this version writes, and the newest that it reads.
+pub const FORMAT: u32 = 1;
+/// The file's name in a run directory.
+pub const FILE_NAME: &str = "results.json";
+/// The `role` of a node that follows the protocol.
+pub const CORRECT: &str = "correct";
+
+/// The settings of a trial, under the experiment file's keys. Repeats have equal parameters.
+pub type Params = BTreeMap<String, serde_json::Value>;
+
+/// Everything that a run found.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct Results {
+    pub format: u32,
+    pub source: Source,
+    /// The experiment's name.
+    #[serde(default)]
+    pub experiment: String,
+    #[serde(default)]
+    pub rack: RackIdentity,
+    #[serde(default)]
+    pub firmware: Firmware,
+    pub trials: Vec<Trial>,
+}
+
+impl Results {
+    /// Reads a `results.json`, given the file or its run directory.
+    pub fn load(path: &Path) -> Result<Self, FileError> {
+        let path = if path.is_dir() { path.join(FILE_NAME) } else { path.to_owned() };
+        file::read_json(&path, FORMAT)
+    }
+
+    /// Writes `results.json` and `results.csv` into a run directory.
+    pub fn save(&self, directory: &Path) -> Result<(), FileError> {
+        file::write_json(&directory.join(FILE_NAME), self)?;
+        file::write_with(&directory.join("results.csv"), |out| Ok(table::write(self, out)?))
+    }
+
+    /// The worst status of any trial.
+    pub fn status(&self) -> Status {
+        self.trials.iter().map(|trial| trial.status).max().unwrap_or(Status::Passed)
+    }
+}
+
+/// Where the figures come from.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Source {
+    Emulated,
+    Hardware,
+}
+
+impl fmt::Display for Source {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(match self {
+            Self::Emulated => "emulated",
+            Self::Hardware => "hardware",
+        })
+    }
+}
+
+/// Tells racks apart, since figures from different racks do not compare.
+#[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct RackIdentity {
+    pub name: String,
+    /// A hash of the rack's description, its power profile included.
+    pub fingerprint: String,
+    /// The name of an emulated rack's power profile.
+    pub profile: Option<String>,
+}
+
+/// The image that ran.
+#[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Firmware {
+    /// SHA-256 of the bytes in flash.
+    pub image_sha256: String,
+    pub compiler: String,
+    pub flash_bytes: u32,
+    /// Static data; the stack has the rest.
+    pub ram_bytes: u32,
+}
+
+/// How a trial ended, from best to worst.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Status {
+    #[default]
+    Passed,
+    /// A verdict failed, or the firmware crashed.
+    Failed,
+    /// The rack failed, so nothing is known of the protocol.
+    Error,
+}
+
+impl fmt::Display for Status {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(match self {
+            Self::Passed => "passed",
+            Self::Failed => "failed",
+            Self::Error => "error",
+        })
+    }
+}
+
+/// One run of the boards with one set of parameters.
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+pub struct Trial {
+    pub id: String,
+    pub params: Params,
+    /// Counts from 0 among the trials with these parameters.
+    #[serde(default)]
+    pub repeat: u32,
+    pub status: Status,
+    /// Null where the logs cannot tell.
+    pub safety: Option<bool>,
+    pub liveness: Option<bool>,
+    #[serde(default)]
+    pub view_changes: u32,
+    /// Board time.
+    #[serde(default)]
+    pub duration_s: f64,
+    /// The bound Δ on message delay that the nodes assumed.
+    #[serde(default)]
+    pub delta_s: Option<f64>,
+    #[serde(default)]
+    pub slot_s: Option<f64>,
+    /// The longest that a correct node's message took to reach another correct node.
+    #[serde(default)]
+    pub max_delay_s: Option<f64>,
+    /// The mean of `mj_per_block` over the metered correct nodes.
+    #[serde(default)]
+    pub mj_per_block: Option<f64>,
+    /// Energy per block of all correct nodes together.
+    #[serde(default)]
+    pub network: Option<NetworkEnergy>,
+    /// Further named figures, each with its unit in its name.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    pub metrics: BTreeMap<String, f64>,
+    /// Why the trial did not pass.
+    #[serde(default)]
+    pub failures: Vec<String>,
+    #[serde(default)]
+    pub warnings: Vec<String>,
+    /// Earlier attempts, which a rack fault ended.
+    #[serde(default)]
+    pub retries: Vec<Retry>,
+    pub nodes: Vec<Node>,
+}
+
+impl Trial {
+    /// The nodes that follow the protocol.
+    pub fn correct_nodes(&self) -> impl Iterator<Item = &Node> {
+        self.nodes.iter().filter(|node| node.role == CORRECT)
+    }
+}
+
+/// A sum over the correct nodes.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+pub struct NetworkEnergy {
+    pub mj_per_block: f64,
+    /// True when the mean of the metered nodes stands in for unmetered ones.
+    pub extrapolated: bool,
+}
+
+/// An attempt at a trial that a rack fault ended.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Retry {
+    /// The board or meter at fault.
+    pub part: String,
+    pub cause: String,
+}
