@@ -32,6 +32,7 @@ has_target || need rustc-web cargo-web rust-web-src
 if [ "${1:-run}" = test ]; then
     has_target || need rust-web-clippy
     command -v qemu-system-arm >/dev/null || need qemu-system-arm
+    command -v llvm-mc >/dev/null || need llvm
     command -v openssl >/dev/null || need openssl
     if ! cargo fmt --version >/dev/null 2>&1 || ! cargo clippy --version >/dev/null 2>&1; then
         echo "setup: rustup component add rustfmt clippy" >&2
