@@ -1,0 +1,68 @@
+//! The power controller.
+
+use crate::Reason;
+use crate::error::{Access, require};
+use crate::time::{MICROSECOND, Picos};
+
+const CR: u32 = 0x00;
+const CSR: u32 = 0x04;
+
+const LPDS: u32 = 1;
+const PDDS: u32 = 1 << 1;
+const CLEAR_FLAGS: u32 = 0b11 << 2;
+const PVDE: u32 = 1 << 4;
+const DBP: u32 = 1 << 8;
+const FPDS: u32 = 1 << 9;
+const VOS_SCALE_2: u32 = 0b10 << 14;
+const VOSRDY: u32 = 1 << 14;
+
+pub(super) struct Pwr {
+    cr: u32,
+}
+
+impl Default for Pwr {
+    fn default() -> Self {
+        Self { cr: VOS_SCALE_2 }
+    }
+}
+
+impl Pwr {
+    pub fn read(&self, offset: u32) -> Access<u32> {
+        match offset {
+            CR => Ok(self.cr),
+            CSR => Ok(VOSRDY),
+            _ => Err(Reason::UnmodelledRegister),
+        }
+    }
+
+    pub fn write(&mut self, offset: u32, value: u32) -> Access {
+        require(offset == CR, Reason::UnmodelledRegister)?;
+        require(value & PDDS == 0, Reason::Unmodelled("standby mode"))?;
+        require(value & PVDE == 0, Reason::Unmodelled("the voltage detector"))?;
+        self.cr = value & 0xFFFF & !CLEAR_FLAGS;
+        Ok(())
+    }
+
+    pub fn max_hclk_hz(&self) -> u32 {
+        if self.cr & VOS_SCALE_2 != 0 { 84_000_000 } else { 60_000_000 }
+    }
+
+    pub fn backup_domain_is_writable(&self) -> bool {
+        self.cr & DBP != 0
+    }
+
+    pub fn stops_on_main_regulator(&self) -> bool {
+        self.cr & LPDS == 0
+    }
+
+    pub fn stops_with_flash_off(&self) -> bool {
+        self.cr & FPDS != 0
+    }
+
+    /// How long leaving stop mode takes.
+    pub fn wake_time(&self) -> Picos {
+        let regulator_us = if self.stops_on_main_regulator() { 14 } else { 21 };
+        let flash_us = if self.stops_with_flash_off() { 92 } else { 0 };
+        (regulator_us + flash_us) * MICROSECOND
+    }
+}

@@ -1,0 +1,186 @@
+//! The boards of a rack, kept in step, and everything that a host can do to them.
+
+use std::collections::VecDeque;
+use std::time::Duration;
+
+use eesmr_cortex_m::{Flash, Width};
+use eesmr_signal::BoardSink;
+
+use crate::board::Board;
+use crate::chip::FLASH_BYTES;
+use crate::radio::{self, Advert};
+use crate::seed::Seed;
+use crate::time::{self, MILLISECOND, NEVER, Picos};
+use crate::{ConfigError, Error, RackConfig, Rail, Truth};
+
+/// Boards run one after another for this long. It is also the period of a USB frame.
+const FRAME: Picos = MILLISECOND;
+// Nothing that a board does in one frame may matter to another before the frame is over.
+const _: () = assert!(radio::LOOKAHEAD > FRAME);
+
+/// Boards that share the air and a clock. They start blank and halted.
+///
+/// Times count from power-on and end after 200 days. Every method that takes a `board` panics if
+/// the rack has no board of that index.
+pub struct Rack {
+    boards: Vec<Board>,
+    /// When each board next has something to do.
+    due: Vec<Picos>,
+    now: Picos,
+    adverts: Vec<Advert>,
+    failures: VecDeque<Error>,
+}
+
+impl Rack {
+    pub fn new(config: &RackConfig) -> Result<Self, ConfigError> {
+        config.validate()?;
+        let blank = Flash::new(&[], FLASH_BYTES).expect("an empty image fits");
+        let boards: Vec<_> = (0..config.boards.len())
+            .map(|index| Board::new(index, config, Seed(config.seed).child(index), blank.clone()))
+            .collect();
+        let due = vec![NEVER; boards.len()];
+        Ok(Self { boards, due, now: 0, adverts: Vec::new(), failures: VecDeque::new() })
+    }
+
+    pub fn now(&self) -> Duration {
+        time::to_duration(self.now)
+    }
+
+    /// Runs every board up to `time`, or to the end of the millisecond in which one stops.
+    pub fn run_until(&mut self, time: Duration) -> Result<(), Error> {
+        self.run(time::from_duration(time), false).map(drop)
+    }
+
+    /// Like [`run_until`](Self::run_until), but returns `true` at the first whole millisecond at
+    /// which some board's serial output is waiting.
+    pub fn run_until_serial(&mut self, time: Duration) -> Result<bool, Error> {
+        self.run(time::from_duration(time), true)
+    }
+
+    /// Overwrites part of flash at once. The board stays in reset until [`reset`](Self::reset).
+    pub fn flash(&mut self, board: usize, address: u32, bytes: &[u8]) -> Result<(), Error> {
+        self.act(board, |board| board.overwrite_flash(address, bytes))
+    }
+
+    /// Pulses the reset pin, or releases it after [`hold_reset`](Self::hold_reset).
+    pub fn reset(&mut self, board: usize) {
+        self.hold_reset(board);
+        // Boards with the same image share its decoded code.
+        let image = self.boards[board].flash().bytes();
+        let twin = self.boards.iter().map(Board::flash).find(|flash| flash.bytes() == image);
+        let flash = twin.expect("a board is its own twin").clone();
+        self.act(board, |board| board.release_reset(flash));
+    }
+
+    /// Pulls the reset pin low.
+    pub fn hold_reset(&mut self, board: usize) {
+        self.act(board, Board::hold_reset);
+    }
+
+    /// Queues bytes, which reach the board one after another at [`SERIAL_BAUD`](crate::SERIAL_BAUD).
+    pub fn serial_write(&mut self, board: usize, bytes: &[u8]) {
+        self.act(board, |board| board.serial_write(bytes));
+    }
+
+    /// The bytes that the board has finished sending since the last call.
+    pub fn take_serial(&mut self, board: usize) -> Vec<u8> {
+        self.boards[board].take_serial(self.now)
+    }
+
+    /// Starts recording the marker and the sensors, and drops any capture in progress.
+    /// The capture's times count from here.
+    pub fn start_capture(&mut self, board: usize) {
+        self.act(board, Board::start_capture);
+    }
+
+    /// Delivers the capture so far, in volts, but for a last partial block of samples.
+    ///
+    /// What waits to be drained takes memory for each edge and each change of current, and none
+    /// for samples. The calls that `sink` receives do not depend on when this is called.
+    pub fn drain_capture(&mut self, board: usize, sink: &mut dyn BoardSink) {
+        self.act(board, |board| board.drain_capture(sink));
+    }
+
+    /// Delivers the rest of the capture, and returns what an ideal meter would have found.
+    /// Returns `None` if no capture was in progress.
+    pub fn stop_capture(&mut self, board: usize, sink: &mut dyn BoardSink) -> Option<Truth> {
+        self.act(board, |board| board.stop_capture(sink))
+    }
+
+    /// Puts a known current through a rail's sensor in place of the board's, or with `None` puts
+    /// the board back. The board runs on either way.
+    pub fn set_reference_current(&mut self, board: usize, rail: Rail, current_a: Option<f64>) {
+        self.act(board, |board| board.set_reference_current(rail, current_a));
+    }
+
+    /// Reads memory or a register as a probe does. It takes no time.
+    pub fn debug_read(&mut self, board: usize, address: u32, width: Width) -> Result<u32, Error> {
+        self.act(board, |board| board.debug_read(address, width))
+    }
+
+    /// Writes memory or a register as a probe does. The core is halted, stepped and inspected
+    /// through its debug registers.
+    pub fn debug_write(
+        &mut self,
+        board: usize,
+        address: u32,
+        width: Width,
+        value: u32,
+    ) -> Result<(), Error> {
+        self.act(board, |board| board.debug_write(address, width, value))
+    }
+
+    /// The instructions that a board has executed since power-on.
+    pub fn instructions(&self, board: usize) -> u64 {
+        self.boards[board].instructions()
+    }
+
+    /// Acts on a board at the present time, which an idle one has yet to reach.
+    fn act<T>(&mut self, index: usize, action: impl FnOnce(&mut Board) -> T) -> T {
+        self.run_board(index, self.now);
+        let result = action(&mut self.boards[index]);
+        self.due[index] = self.boards[index].due();
+        self.broadcast();
+        result
+    }
+
+    fn run(&mut self, until: Picos, stop_for_serial: bool) -> Result<bool, Error> {
+        let output_of = |board: &Board| if stop_for_serial { board.first_output() } else { NEVER };
+        let mut first_output = self.boards.iter().map(output_of).fold(NEVER, Picos::min);
+        while self.now < until && self.failures.is_empty() {
+            let next = self.due.iter().copied().fold(first_output, Picos::min);
+            let frame_end = next.clamp(self.now + 1, until).next_multiple_of(FRAME);
+            self.now = frame_end.min(until);
+            for index in 0..self.boards.len() {
+                if self.due[index] <= self.now {
+                    self.run_board(index, self.now);
+                    first_output = first_output.min(output_of(&self.boards[index]));
+                }
+            }
+            self.broadcast();
+            if self.now == frame_end && first_output <= self.now && self.failures.is_empty() {
+                return Ok(true);
+            }
+        }
+        self.failures.pop_front().map_or(Ok(false), Err)
+    }
+
+    fn run_board(&mut self, index: usize, until: Picos) {
+        let board = &mut self.boards[index];
+        while let Err(failure) = board.run_until(until) {
+            self.failures.push_back(failure);
+        }
+        board.take_adverts(&mut self.adverts);
+        self.due[index] = board.due();
+    }
+
+    fn broadcast(&mut self) {
+        for advert in self.adverts.drain(..) {
+            for (index, board) in self.boards.iter_mut().enumerate() {
+                if index != advert.sender && board.hear(&advert) {
+                    self.due[index] = board.due();
+                }
+            }
+        }
+    }
+}

@@ -1,0 +1,288 @@
+//! A BlueNRG-MS in link-layer-only mode, seen from its pins.
+//!
+//! Call [`Radio::advance`] up to the present before touching a pin.
+
+mod advertiser;
+mod air;
+mod commands;
+mod scanner;
+mod transport;
+
+use rand::RngExt;
+
+use self::advertiser::Advertiser;
+pub(crate) use self::air::Advert;
+use self::commands::Settings;
+use self::scanner::{Nearby, Scanner};
+use self::transport::Transport;
+use crate::error::Access;
+use crate::meter::Load;
+use crate::profile::RadioProfile;
+use crate::seed::{Random, Seed};
+use crate::time::{MICROSECOND, MILLISECOND, NEVER, Picos};
+
+/// An advert is announced at least this long before it can affect a receiver, even as a collision.
+pub(crate) const LOOKAHEAD: Picos = advertiser::WAKE_UP + scanner::REPORT_LATENCY;
+pub(crate) const MAX_SPI_HZ: u32 = 8_000_000;
+
+const INTERVAL_UNIT: Picos = 625 * MICROSECOND;
+const BOOT_TIME: Picos = 5 * MILLISECOND;
+/// From chip select falling on a sleeping radio to its being ready.
+const SPI_WAKE_TIME: Picos = 30 * MICROSECOND;
+/// How long the radio stays awake after chip select rises.
+const LINGER_TIME: Picos = 200 * MICROSECOND;
+const COMMAND_TIME: Picos = 100 * MICROSECOND;
+/// From the command that enables advertising or scanning to its start.
+const START_LATENCY: Picos = 300 * MICROSECOND;
+/// Reports beyond this many unread events are lost.
+const EVENT_QUEUE: usize = 8;
+/// Distance is not modelled.
+const RSSI_DBM: i8 = -50;
+
+const COMMAND_COMPLETE: u8 = 0x0E;
+const LE_META: u8 = 0x3E;
+const VENDOR: u8 = 0xFF;
+/// The vendor event 0x0001, for a normal start.
+const INITIALISED: [u8; 3] = [0x01, 0x00, 0x01];
+const EVENTS_LOST: [u8; 2] = [0x02, 0x00];
+const LOST_ADVERTISING_REPORT: u64 = 1 << 45;
+
+/// In rising order of precedence.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Power {
+    Sleep,
+    Active,
+    Receive,
+    Transmit,
+}
+
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+enum Life {
+    #[default]
+    InReset,
+    Booting(Picos),
+    Up,
+    /// Restarts once the answer to HCI Reset has been read.
+    Resetting,
+}
+
+pub(crate) struct Radio {
+    pub load: Load,
+    board: usize,
+    profile: RadioProfile,
+    loss: f64,
+    random: Random,
+    static_address: [u8; 6],
+    selected: bool,
+    nearby: Nearby,
+    announced: Vec<Advert>,
+    controller: Controller,
+    due: Picos,
+}
+
+/// Everything that a reset clears.
+#[derive(Default)]
+struct Controller {
+    life: Life,
+    transport: Transport,
+    settings: Settings,
+    advertiser: Advertiser,
+    scanner: Scanner,
+    /// When the command in progress completes, its opcode and its reply.
+    completion: Option<(Picos, u16, Vec<u8>)>,
+    spi_ready: Picos,
+    lingers_until: Option<Picos>,
+    reports_lost: bool,
+}
+
+impl Radio {
+    pub fn new(board: usize, profile: RadioProfile, loss: f64, seed: Seed) -> Self {
+        let mut random = seed.random();
+        let mut static_address: [u8; 6] = random.random();
+        static_address[5] |= 0xC0;
+        let mut radio = Self {
+            load: Load::default(),
+            board,
+            profile,
+            loss,
+            random,
+            static_address,
+            selected: false,
+            nearby: Nearby::default(),
+            announced: Vec::new(),
+            controller: Controller::default(),
+            due: NEVER,
+        };
+        radio.settle(0);
+        radio
+    }
+
+    /// The level of the IRQ pin.
+    pub fn irq(&self) -> bool {
+        self.controller.transport.waiting_events() > 0
+    }
+
+    pub fn is_selected(&self) -> bool {
+        self.selected
+    }
+
+    /// When the radio next does something of its own accord.
+    pub fn due(&self) -> Picos {
+        self.due
+    }
+
+    pub fn advance(&mut self, now: Picos) {
+        while self.due <= now {
+            let time = self.due;
+            self.step(time);
+            self.settle(time);
+        }
+    }
+
+    pub fn set_reset(&mut self, now: Picos, asserted: bool) {
+        match (asserted, self.controller.life) {
+            (true, Life::InReset) => return,
+            (true, _) => self.controller = Controller::default(),
+            (false, Life::InReset) => self.boot(now),
+            (false, _) => return,
+        }
+        self.settle(now);
+    }
+
+    pub fn set_selected(&mut self, now: Picos, selected: bool) -> Access {
+        if selected == self.selected {
+            return Ok(());
+        }
+        if selected && self.power() == Power::Sleep {
+            self.controller.spi_ready = now + SPI_WAKE_TIME;
+        }
+        self.selected = selected;
+        let controller = &mut self.controller;
+        let outcome = match controller.life {
+            Life::InReset | Life::Booting(_) => Ok(()),
+            life if selected => {
+                let busy = controller.completion.is_some() || life == Life::Resetting;
+                controller.transport.begin(now >= controller.spi_ready, busy);
+                Ok(())
+            }
+            _ => self.end_transaction(now),
+        };
+        self.settle(now);
+        outcome
+    }
+
+    /// Exchanges one byte over SPI.
+    pub fn exchange(&mut self, byte: u8) -> Access<u8> {
+        if self.selected { self.controller.transport.exchange(byte) } else { Ok(0) }
+    }
+
+    /// Hands over the advertising events that have been decided on since the last call.
+    pub fn take_adverts(&mut self, adverts: &mut Vec<Advert>) {
+        adverts.append(&mut self.announced);
+    }
+
+    /// Tells the radio of another's coming event. Returns whether it will be listening.
+    pub fn hear(&mut self, advert: &Advert) -> bool {
+        self.nearby.push(advert);
+        let listening = self.controller.scanner.expect(advert);
+        if listening {
+            self.due = self.due.min(self.controller.scanner.due());
+        }
+        listening
+    }
+
+    fn boot(&mut self, now: Picos) {
+        self.controller = Controller { life: Life::Booting(now + BOOT_TIME), ..Default::default() };
+    }
+
+    fn end_transaction(&mut self, now: Picos) -> Access {
+        self.controller.lingers_until = Some(now + LINGER_TIME);
+        if let Some(command) = self.controller.transport.end()? {
+            let reply = self.execute(now, &command)?;
+            self.controller.completion = Some((now + COMMAND_TIME, command.opcode, reply));
+        }
+        let controller = &mut self.controller;
+        if controller.transport.waiting_events() == 0 {
+            if controller.life == Life::Resetting {
+                self.boot(now);
+            } else if std::mem::take(&mut controller.reports_lost) {
+                let lost = LOST_ADVERTISING_REPORT.to_le_bytes();
+                controller.transport.push_event(VENDOR, &[&EVENTS_LOST, &lost]);
+            }
+        }
+        Ok(())
+    }
+
+    /// Does one of the things that are due at `time`.
+    fn step(&mut self, time: Picos) {
+        let controller = &mut self.controller;
+        if controller.life == Life::Booting(time) {
+            controller.life = Life::Up;
+            controller.transport.push_event(VENDOR, &[&INITIALISED]);
+        } else if let Some((_, opcode, reply)) = controller.completion.take_if(|due| due.0 == time)
+        {
+            controller
+                .transport
+                .push_event(COMMAND_COMPLETE, &[&[1], &opcode.to_le_bytes(), &reply]);
+            if opcode == commands::RESET && reply == [0] {
+                controller.life = Life::Resetting;
+            }
+        } else if controller.advertiser.due() == time {
+            if let Some(advert) = controller.advertiser.step(self.board, &mut self.random) {
+                self.nearby.push(&advert);
+                self.announced.push(advert);
+            }
+        } else if controller.scanner.due() == time {
+            let heard =
+                controller.scanner.step(&self.nearby, self.board, self.loss, &mut self.random);
+            if let Some(advert) = heard.filter(|_| controller.settings.reports_adverts()) {
+                controller.report(&advert);
+            }
+        } else {
+            controller.lingers_until = None;
+        }
+    }
+
+    /// Brings the current and the next deadline into line with the state.
+    fn settle(&mut self, now: Picos) {
+        let controller = &self.controller;
+        let current_ma = match self.power() {
+            Power::Sleep => self.profile.sleep_ua / 1e3,
+            Power::Active => self.profile.active_ma,
+            Power::Receive => self.profile.rx_ma,
+            Power::Transmit => self.profile.tx_ma(controller.settings.tx_dbm),
+        };
+        self.load.set(now, current_ma / 1e3);
+        let booted = if let Life::Booting(time) = controller.life { time } else { NEVER };
+        self.due = booted
+            .min(controller.completion.as_ref().map_or(NEVER, |completion| completion.0))
+            .min(controller.lingers_until.unwrap_or(NEVER))
+            .min(controller.advertiser.due())
+            .min(controller.scanner.due());
+    }
+
+    fn power(&self) -> Power {
+        let controller = &self.controller;
+        let awake = match controller.life {
+            Life::InReset => false,
+            Life::Booting(_) | Life::Resetting => true,
+            Life::Up => self.selected || self.irq() || controller.lingers_until.is_some(),
+        };
+        let interface = if awake { Power::Active } else { Power::Sleep };
+        interface.max(controller.advertiser.power()).max(controller.scanner.power())
+    }
+}
+
+impl Controller {
+    fn report(&mut self, advert: &Advert) {
+        if self.transport.waiting_events() >= EVENT_QUEUE {
+            self.reports_lost = true;
+            return;
+        }
+        let Advert { kind, address, data, .. } = advert;
+        let one_report = [0x02, 1, *kind, address.random.into()];
+        let parts: [&[u8]; _] =
+            [&one_report, &address.bytes, &[data.length], data.as_slice(), &[RSSI_DBM as u8]];
+        self.transport.push_event(LE_META, &parts);
+    }
+}
