@@ -1,0 +1,35 @@
+//! EESMR, its baselines and Byzantine roles, with no I/O and no allocation.
+//!
+//! A [`Replica`] takes time and messages and gives messages and [`Event`]s. It floods over any
+//! link that delivers to a node's neighbours in order. docs/protocol.md describes the protocols,
+//! and where they depart from "EESMR: Energy Efficient BFT-SMR for the masses".
+
+#![no_std]
+#![forbid(unsafe_code)]
+
+mod chain;
+mod clients;
+mod config;
+mod crypto;
+mod event;
+mod host_wire;
+mod nodes;
+mod planted;
+mod protocol;
+mod records;
+mod replica;
+mod role;
+mod rules;
+mod sizing;
+mod wire;
+
+pub use clients::{Command, POOL_COMMANDS};
+pub use config::{Config, ConfigError, Leaders, Options, Protocol, VoteForwarding};
+pub use crypto::{Crypto, Hash};
+pub use event::{BlameReason, Event, MessageId, Phase};
+pub use nodes::{MAX_NODES, NodeId, NodeSet};
+#[cfg(feature = "planted-bugs")]
+pub use planted::Bug;
+pub use replica::{Replica, Transmit};
+pub use role::{Role, RoleKind};
+pub use sizing::{Batch, MEMORY_BYTES, Sizing};

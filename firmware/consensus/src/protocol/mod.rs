@@ -1,0 +1,309 @@
+//! A correct node. EESMR and Sync HotStuff share this skeleton, so that a comparison of the two
+//! measures the protocols and not two programs.
+//!
+//! A message is checked once, as it arrives, and put in its slot of the store. [`Core::advance`]
+//! then takes whatever has become current, and only what is taken is relayed. So whatever a correct
+//! node does, each of its correct neighbours can do one hop later, and all of them within Δ.
+
+mod blame;
+mod certificate;
+mod handover;
+mod ledger;
+mod new_view;
+mod signing;
+mod steady;
+mod trusted;
+mod votes;
+
+use heapless::{Deque, Vec};
+
+pub use self::certificate::GENESIS_CERTIFICATE;
+pub use self::signing::NO_SUBJECT;
+use crate::chain::{Chain, GENESIS};
+use crate::clients::Service;
+use crate::planted::planted;
+use crate::records::{Label, Records};
+use crate::rules::{MAX_PIPELINE, MAX_UNCOMMITTED_BLOCKS};
+use crate::sizing::Layout;
+use crate::wire::{Key, Kind, Rank, Reader, Writer};
+use crate::{Config, Crypto, Event, Hash, NodeId, NodeSet, Phase, Protocol};
+
+/// Rounds 1 and 2 belong to the view change.
+pub const FIRST_STEADY_ROUND: u32 = 3;
+
+/// What the caller supplies with each input.
+pub struct Context<'a> {
+    pub now_us: u64,
+    pub crypto: &'a mut dyn Crypto,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Stage {
+    NotStarted,
+    Active,
+    /// Waiting Δ, until every correct node has quit too.
+    Quitting,
+    /// Preparing the next view.
+    Handover,
+}
+
+/// A proposal whose signature has been checked.
+#[derive(Clone, Copy)]
+pub struct Round {
+    pub view: u32,
+    pub number: u32,
+    /// The block that the proposal would lock.
+    pub height: u32,
+    pub hash: Hash,
+    /// What the leader signed. Two subjects for one round are an equivocation.
+    pub subject: Hash,
+    pub voters: NodeSet,
+    pub certified: bool,
+    pub taken_us: Option<u64>,
+    pub commit_us: Option<u64>,
+}
+
+/// State that starts afresh when a node quits a view. From then on it is about the next view.
+#[derive(Default)]
+pub struct ViewState {
+    pub number: u32,
+    pub next_round: u32,
+    /// The latest round that the node has started to wait for.
+    pub open_round: u32,
+    /// The block on which the view started is not yet committed.
+    settling: bool,
+    blames: NodeSet,
+    pub blamed: bool,
+    proof: blame::Proof,
+    /// Since when the leader is known to have equivocated.
+    halted_us: Option<u64>,
+    blame_us: Option<u64>,
+    lead_us: Option<u64>,
+    /// The best certificate on entering: a new view must not fall below it.
+    floor: Rank,
+    announced: Rank,
+}
+
+pub struct Core<'m> {
+    pub config: Config,
+    pub node: NodeId,
+    pub stage: Stage,
+    pub view: ViewState,
+    pub chain: Chain<'m>,
+    pub store: Records<'m>,
+    pub outbox: Records<'m>,
+    pub uplink: Records<'m>,
+    pub events: Deque<Event, { 2 * MAX_UNCOMMITTED_BLOCKS + 32 }>,
+    /// The highest certificate, which the store holds, and its block.
+    pub best: (Rank, Hash),
+    /// Every correct node has a certificate at least this high without being sent one.
+    common: Rank,
+    rounds: Vec<Round, { 2 * MAX_PIPELINE + 4 }>,
+    stage_ends_us: Option<u64>,
+    phase: Option<Phase>,
+    service: Service,
+    scratch: &'m mut [u8],
+    #[cfg(feature = "planted-bugs")]
+    pub bug: Option<crate::Bug>,
+}
+
+impl<'m> Core<'m> {
+    /// `memory` must be as large as the layout says.
+    pub fn new(config: Config, node: NodeId, layout: &Layout, mut memory: &'m mut [u8]) -> Self {
+        let mut carve = |bytes| memory.split_off_mut(..bytes).unwrap_or_default();
+        Self {
+            config,
+            node,
+            stage: Stage::NotStarted,
+            view: ViewState { number: 1, next_round: FIRST_STEADY_ROUND, ..Default::default() },
+            chain: Chain::new(&config, carve(layout.chain)),
+            store: Records::new(carve(layout.store)),
+            uplink: Records::new(carve(layout.uplink)),
+            scratch: carve(layout.scratch),
+            outbox: Records::new(memory),
+            events: Deque::new(),
+            best: (Rank::default(), GENESIS),
+            common: Rank::default(),
+            rounds: Vec::new(),
+            stage_ends_us: None,
+            phase: None,
+            service: Service::default(),
+            #[cfg(feature = "planted-bugs")]
+            bug: None,
+        }
+    }
+
+    pub fn start(&mut self, cx: &mut Context<'_>) {
+        if self.stage != Stage::NotStarted {
+            return;
+        }
+        self.stage = Stage::Active;
+        self.emit(Event::ViewEntered { view: 1, leader: self.leader() });
+        self.set_phase(Phase::Steady);
+        match self.config.protocol {
+            Protocol::TrustedNode => self.request_block(),
+            _ => self.advance(cx),
+        }
+    }
+
+    pub fn handle_message(&mut self, cx: &mut Context<'_>, message: &[u8]) {
+        let mut body = Reader(message);
+        let Some(key) = Key::read(&mut body) else { return };
+        let well_formed = !key.kind.names_origin()
+            || (key.origin < self.config.nodes && body.0.len() == self.config.signature_len());
+        if !well_formed || self.config.protocol == Protocol::TrustedNode {
+            return;
+        }
+        let accepted = match key.kind {
+            Kind::Proposal => self.on_proposal(cx, key, message),
+            Kind::Vote => self.on_vote(cx, key, message),
+            Kind::Blame => self.on_blame(cx, key, message),
+            Kind::Proof => self.on_proof(cx, key, message),
+            Kind::CommitUpdate | Kind::Certify => self.on_vouch(cx, key, message),
+            Kind::Status => self.on_status(cx, key, message),
+            Kind::Certificate => self.on_certificate(cx, key, message),
+        };
+        if accepted.is_some() {
+            self.advance(cx);
+        }
+    }
+
+    pub fn handle_timeout(&mut self, cx: &mut Context<'_>) {
+        let now_us = cx.now_us;
+        let is_due = move |deadline_us: &mut u64| *deadline_us <= now_us;
+        self.commit_due(cx);
+        if self.stage_ends_us.take_if(is_due).is_some() {
+            self.end_stage(cx);
+        }
+        if self.view.lead_us.take_if(is_due).is_some() {
+            self.propose_new_view(cx);
+        }
+        if self.view.blame_us.take_if(is_due).is_some() {
+            self.blame(cx, crate::BlameReason::NoProgress);
+        }
+        self.advance(cx);
+    }
+
+    pub fn poll_timeout(&self) -> Option<u64> {
+        let commits = self.rounds.iter().map(|round| round.commit_us);
+        commits.chain([self.stage_ends_us, self.view.lead_us, self.view.blame_us]).flatten().min()
+    }
+
+    /// Lets a role take a step that the protocol would not, and carries on from there.
+    pub fn intervene(
+        &mut self,
+        cx: &mut Context<'_>,
+        step: impl FnOnce(&mut Self, &mut Context<'_>),
+    ) {
+        step(self, cx);
+        self.advance(cx);
+    }
+
+    /// Takes one step at a time until none is left, relaying what each step made current.
+    fn advance(&mut self, cx: &mut Context<'_>) {
+        if self.stage == Stage::NotStarted || self.config.protocol == Protocol::TrustedNode {
+            return;
+        }
+        loop {
+            self.relay_current();
+            let stepped = self.judge_leader(cx)
+                || self.hand_over(cx)
+                || self.count_votes(cx)
+                || self.run_round(cx);
+            if !stepped {
+                break;
+            }
+        }
+    }
+
+    fn relay_current(&mut self) {
+        let Self { store, outbox, rounds, stage, .. } = self;
+        store.retain(|label, message| {
+            let key = label.key;
+            let is_current = || match key.kind {
+                Kind::Vote => rounds.iter().any(|round| round.is(key) && round.taken_us.is_some()),
+                Kind::Blame | Kind::Proof => *stage == Stage::Active,
+                Kind::CommitUpdate | Kind::Certify | Kind::Status => *stage != Stage::Quitting,
+                Kind::Proposal | Kind::Certificate => false,
+            };
+            if !label.done && is_current() {
+                outbox.push(Label::new(key), message);
+                label.done = true;
+            }
+            true
+        });
+    }
+
+    /// Stores another node's checked message.
+    fn accept(&mut self, key: Key, message: &[u8]) -> Option<()> {
+        self.store.push(Label::new(key), message).then(|| self.emit(Event::Accepted(key.id())))
+    }
+
+    /// Lends the buffer in which messages are built. `build` must not call this again.
+    pub fn compose<T>(&mut self, build: impl FnOnce(&mut Self, &mut Writer<'_>) -> T) -> T {
+        let scratch = core::mem::take(&mut self.scratch);
+        let result = build(self, &mut Writer::new(scratch));
+        self.scratch = scratch;
+        result
+    }
+
+    pub fn emit(&mut self, event: Event) {
+        // The queue holds all that one call can raise; a caller that does not drain it loses events.
+        self.events.push_back(event).ok();
+    }
+
+    fn set_phase(&mut self, phase: Phase) {
+        if self.phase.replace(phase) != Some(phase) {
+            self.emit(Event::PhaseChanged(phase));
+        }
+    }
+
+    pub fn leader(&self) -> NodeId {
+        self.config.leader(self.view.number)
+    }
+
+    pub fn quorum(&self) -> usize {
+        self.config.quorum() - usize::from(planted!(self, QuorumOfF))
+    }
+
+    pub fn round(&self, key: Key) -> Option<Round> {
+        self.rounds.iter().find(|round| round.is(key)).copied()
+    }
+
+    fn round_mut(&mut self, key: Key) -> Option<&mut Round> {
+        self.rounds.iter_mut().find(|round| round.is(key))
+    }
+
+    /// The slot of the current view's proposal for `round`.
+    pub fn proposal_key(&self, round: u32) -> Key {
+        Key::new(Kind::Proposal, self.view.number, round)
+    }
+
+    fn after(&self, cx: &Context<'_>, deltas: u64) -> Option<u64> {
+        Some(cx.now_us.saturating_add(deltas * self.config.delta_us))
+    }
+}
+
+impl Round {
+    fn new(key: Key, height: u32, hash: Hash) -> Self {
+        Self {
+            view: key.view,
+            number: key.index,
+            height,
+            hash,
+            subject: hash,
+            voters: NodeSet::EMPTY,
+            certified: false,
+            taken_us: None,
+            commit_us: None,
+        }
+    }
+
+    fn is(&self, key: Key) -> bool {
+        (self.view, self.number) == (key.view, key.index)
+    }
+
+    fn key(&self, kind: Kind) -> Key {
+        Key::new(kind, self.view, self.number)
+    }
+}

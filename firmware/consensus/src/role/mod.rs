@@ -1,0 +1,227 @@
+//! Byzantine roles. The correct core runs unchanged; after each of its steps the role goes through
+//! what it queued, and drops, redirects, alters or adds messages.
+
+mod junk;
+mod lies;
+
+use serde::{Deserialize, Serialize};
+
+use crate::protocol::{Context, Core, FIRST_STEADY_ROUND, Stage};
+use crate::records::Label;
+use crate::wire::{Key, Kind};
+use crate::{Event, NodeSet};
+
+/// How and from when a node misbehaves.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Role {
+    pub kind: RoleKind,
+    pub view: u32,
+    pub round: u32,
+    /// The other faulty nodes. A node never blames an ally or passes on evidence against one, and
+    /// votes for its new views.
+    pub allies: NodeSet,
+}
+
+impl Role {
+    /// Starts at once, alone.
+    pub fn new(kind: RoleKind) -> Self {
+        Self { kind, view: 1, round: FIRST_STEADY_ROUND, allies: NodeSet::EMPTY }
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum RoleKind {
+    /// Follows the protocol in its head, and sends and relays nothing.
+    Silent,
+    /// Tells half of its neighbours one thing and the rest another.
+    Equivocate,
+    /// Stops.
+    Crash,
+    /// Sends a second version just before the commit timer fires, or after it.
+    LateEquivocate,
+    /// Relays and votes for nobody, and proposes to one neighbour.
+    Withhold,
+    /// Proposes blocks and new views that drop a committed block, and reports a stale chain.
+    Fork,
+    /// Blames every leader at once.
+    FalseBlame,
+    /// Sends bad signatures, and certificates with a repeated signer or for another block.
+    Forge,
+    /// Sends old messages again, as they were and relabelled for the present.
+    Replay,
+    /// Keeps the link full of well-formed junk.
+    Flood,
+}
+
+impl RoleKind {
+    pub const ALL: [Self; 10] = [
+        Self::Silent,
+        Self::Equivocate,
+        Self::Crash,
+        Self::LateEquivocate,
+        Self::Withhold,
+        Self::Fork,
+        Self::FalseBlame,
+        Self::Forge,
+        Self::Replay,
+        Self::Flood,
+    ];
+}
+
+pub struct Adversary<'m> {
+    role: Option<Role>,
+    neighbours: NodeSet,
+    started: bool,
+    /// The view and round in which the role last made its once-a-round move, and last reported.
+    moved_in: (u32, u32),
+    reported_in: (u32, u32),
+    wake_us: Option<u64>,
+    /// One message, kept for later.
+    stash: &'m mut [u8],
+    stashed: Option<(Key, usize)>,
+    junk_sent: u32,
+}
+
+impl<'m> Adversary<'m> {
+    pub fn new(neighbours: NodeSet, stash: &'m mut [u8]) -> Self {
+        Self {
+            role: None,
+            neighbours,
+            started: false,
+            moved_in: (0, 0),
+            reported_in: (0, 0),
+            wake_us: None,
+            stash,
+            stashed: None,
+            junk_sent: 0,
+        }
+    }
+
+    pub fn set_role(&mut self, role: Option<Role>, core: &mut Core<'_>) {
+        *self = Self::new(self.neighbours, core::mem::take(&mut self.stash));
+        self.role = role;
+        // In mid-run there may be no input for a long time, so ask for one.
+        self.wake_us = role.filter(|_| core.stage != Stage::NotStarted).map(|_| 0);
+        spare_queued(core);
+    }
+
+    pub fn has_crashed(&self) -> bool {
+        self.started && self.role.is_some_and(|role| role.kind == RoleKind::Crash)
+    }
+
+    pub fn poll_timeout(&self) -> Option<u64> {
+        self.wake_us
+    }
+
+    pub fn act(&mut self, core: &mut Core<'_>, cx: &mut Context<'_>) {
+        let Some(role) = self.role.filter(|_| core.stage != Stage::NotStarted) else { return };
+        let woke = self.wake_us.take_if(|wake_us| *wake_us <= cx.now_us).is_some();
+        let position = (core.view.number, core.view.open_round);
+        let start = (role.view, role.round);
+        self.started |= position >= start || start <= (1, FIRST_STEADY_ROUND);
+        if !self.started {
+            return spare_queued(core);
+        }
+        let is_new_round = core::mem::replace(&mut self.moved_in, position) != position;
+        let mut acted = role.allies.contains(core.leader()) && lies::shield_leader(core, cx);
+        loop {
+            let fresh = core.outbox.iter().map(|(label, _)| label).find(|label| !label.done);
+            let Some(Label { key, .. }) = fresh else { break };
+            let is_earlier = key.kind == Kind::Proposal && (key.view, key.index) < start;
+            let to = if is_earlier { None } else { self.tamper(role, core, cx, key) };
+            acted |= to.is_some();
+            address(core, key, to.unwrap_or(NodeSet::ALL));
+        }
+        acted |= match role.kind {
+            RoleKind::Silent | RoleKind::Crash | RoleKind::Withhold => {
+                core.uplink.clear();
+                role.kind != RoleKind::Withhold
+            }
+            RoleKind::LateEquivocate => woke && self.send_stashed(core),
+            RoleKind::FalseBlame => lies::blame_falsely(core, cx),
+            RoleKind::Forge => is_new_round && junk::forge(core, cx),
+            RoleKind::Replay => is_new_round && self.replay(core),
+            RoleKind::Flood => self.flood(core, cx),
+            RoleKind::Fork => lies::vouch_for_lock(core, cx),
+            RoleKind::Equivocate => false,
+        };
+        if acted && core::mem::replace(&mut self.reported_in, position) != position {
+            core.emit(Event::RoleActed(role.kind));
+        }
+    }
+
+    /// Decides on one message that the core queued: `None` leaves it alone, and a set says who gets
+    /// it. Anything sent in its place is queued here.
+    fn tamper(
+        &mut self,
+        role: Role,
+        core: &mut Core<'_>,
+        cx: &mut Context<'_>,
+        key: Key,
+    ) -> Option<NodeSet> {
+        let is_own = match key.kind {
+            Kind::Proposal => core.config.leader(key.view) == core.node,
+            kind => kind.names_origin() && key.origin == core.node,
+        };
+        let targets = self.neighbours.without(role.allies);
+        let accuses_ally = matches!(key.kind, Kind::Blame | Kind::Proof)
+            && role.allies.contains(core.config.leader(key.view))
+            && role.kind != RoleKind::FalseBlame;
+        match role.kind {
+            _ if accuses_ally => Some(NodeSet::EMPTY),
+            RoleKind::Silent | RoleKind::Crash => Some(NodeSet::EMPTY),
+            RoleKind::Withhold if is_own && key.kind == Kind::Proposal => {
+                Some(targets.iter().take(1).collect::<NodeSet>().union(role.allies))
+            }
+            RoleKind::Withhold => Some(NodeSet::EMPTY),
+            RoleKind::Equivocate if is_own => lies::equivocate(core, cx, key, targets, role.allies),
+            RoleKind::LateEquivocate if is_own => self.stash_second_version(core, cx, key),
+            RoleKind::Fork if is_own => self.fork(core, cx, key),
+            RoleKind::Fork => self.stash_stale_certificate(core),
+            RoleKind::Forge if is_own => junk::spoil_signature(core, key),
+            RoleKind::Replay => self.stash_for_replay(core, key),
+            _ => None,
+        }
+    }
+
+    fn keep(&mut self, key: Key, message: &[u8]) {
+        if let Some(place) = self.stash.get_mut(..message.len()) {
+            place.copy_from_slice(message);
+            self.stashed = Some((key, message.len()));
+        }
+    }
+
+    fn kept(&self) -> Option<(Key, &[u8])> {
+        self.stashed.map(|(key, len)| (key, &self.stash[..len]))
+    }
+
+    fn send_stashed(&mut self, core: &mut Core<'_>) -> bool {
+        let sent = self.kept().is_some_and(|(key, message)| send(core, key, NodeSet::ALL, message));
+        self.stashed = None;
+        sent
+    }
+}
+
+/// Lets everything that is queued go out as it is.
+fn spare_queued(core: &mut Core<'_>) {
+    core.outbox.retain(|label, _| {
+        label.done = true;
+        true
+    });
+}
+
+/// Settles who gets the message that the core queued under `key`.
+fn address(core: &mut Core<'_>, key: Key, to: NodeSet) {
+    core.outbox.retain(|label, _| {
+        if label.key == key && !label.done {
+            (label.to, label.done) = (to, true);
+        }
+        !label.to.is_empty()
+    });
+}
+
+/// Queues a message of the role's own making.
+fn send(core: &mut Core<'_>, key: Key, to: NodeSet, message: &[u8]) -> bool {
+    core.outbox.push(Label { key, to, done: true }, message)
+}

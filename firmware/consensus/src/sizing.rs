@@ -1,0 +1,226 @@
+//! Worst-case sizes and times, from which the host derives Δ and its deadline.
+
+use crate::chain::Chain;
+use crate::clients::{COMMAND_BYTES, REPLY_BYTES};
+use crate::records::OVERHEAD_BYTES;
+use crate::rules::Handover;
+use crate::wire::{HASH_BYTES, KEY_BYTES, VARINT_BYTES, varint_len};
+use crate::{Config, Protocol, VoteForwarding};
+
+/// The memory that a board gives its replica. The `Replica` itself takes under 8 kB more.
+pub const MEMORY_BYTES: usize = 48 * 1024;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Sizing {
+    pub largest_message_bytes: usize,
+    /// A proposal of the steady state.
+    pub proposal_bytes: usize,
+    pub largest_host_message_bytes: usize,
+    /// The most that a correct node can have waiting to be sent, whatever faulty nodes do.
+    /// Δ must let this much cross every hop of the longest path between correct nodes.
+    pub backlog: [Batch; 4],
+    pub memory_bytes: usize,
+    /// A bound, in Δ, on the time until all have committed `blocks` blocks under f faulty leaders.
+    pub deadline_deltas: u64,
+}
+
+/// `count` messages, each of up to `bytes` bytes.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Batch {
+    pub count: usize,
+    pub bytes: usize,
+}
+
+impl Sizing {
+    /// Whether a board has the memory.
+    pub fn fits(&self) -> bool {
+        self.memory_bytes <= MEMORY_BYTES
+    }
+}
+
+impl Config {
+    /// Does not depend on `delta_us`.
+    pub fn sizing(&self) -> Sizing {
+        let layout = Layout::of(self);
+        let on_air = self.protocol != Protocol::TrustedNode;
+        let header = 2 + varint_len(self.target().saturating_add(2)) + varint_len(self.target());
+        let proposal_bytes = header + HASH_BYTES + self.payload_len() + self.signature_len();
+        Sizing {
+            largest_message_bytes: Lengths::of(self).largest(),
+            proposal_bytes,
+            largest_host_message_bytes: largest_host_message(self),
+            backlog: if on_air { backlog(self) } else { Default::default() },
+            memory_bytes: layout.total(),
+            deadline_deltas: deadline_deltas(self),
+        }
+    }
+}
+
+/// The longest message of each shape.
+struct Lengths {
+    signed: usize,
+    proof: usize,
+    proposal: usize,
+    certificate: usize,
+    new_view: usize,
+}
+
+impl Lengths {
+    fn of(config: &Config) -> Self {
+        let (signature, quorum) = (config.signature_len(), config.quorum());
+        let signed = KEY_BYTES + signature;
+        let suffix = 1 + config.depth().saturating_mul(config.payload_len()).min(1 << 24);
+        let certificate = KEY_BYTES + config.node_set_len() + quorum * signature + suffix;
+        let statuses = match config.handover() {
+            Handover::Certified => config.node_set_len() + quorum * (VARINT_BYTES + signature),
+            _ => 0,
+        };
+        let new_view = signed + certificate + statuses + config.early_payload_len();
+        let by_nodes = usize::from(config.handover() != Handover::Trusted);
+        Self {
+            signed,
+            proof: KEY_BYTES + 2 * (HASH_BYTES + signature),
+            proposal: signed + VARINT_BYTES + HASH_BYTES + config.payload_len(),
+            certificate: certificate * by_nodes,
+            new_view: new_view * by_nodes,
+        }
+    }
+
+    fn largest(&self) -> usize {
+        self.new_view.max(self.proposal).max(self.proof)
+    }
+}
+
+/// The votes that a node sends for one proposal: those that it relays, and its own.
+fn votes(config: &Config) -> usize {
+    let nodes = usize::from(config.nodes);
+    let floods_all = config.options.vote_forwarding == VoteForwarding::Full;
+    if config.votes_on_blocks() && floods_all { nodes } else { nodes.min(config.quorum() + 1) }
+}
+
+/// The messages, each a key and a signature, that prepare one new view.
+fn handover_messages(config: &Config) -> usize {
+    let heights = config.depth() + 1;
+    match config.handover() {
+        Handover::Certified => heights * (votes(config) + 1) + 1,
+        Handover::Locked => heights * votes(config),
+        Handover::Highest | Handover::Trusted => 0,
+    }
+}
+
+fn statuses(config: &Config) -> usize {
+    if config.handover() == Handover::Certified { config.nodes.into() } else { 0 }
+}
+
+/// Waits of at least Δ part the moments below, and a queue drains within Δ, so the worst backlog is
+/// that of one of them.
+fn backlog(config: &Config) -> [Batch; 4] {
+    let lengths = Lengths::of(config);
+    let batch = |count, bytes| Batch { count, bytes };
+    let signed = |count| batch(count, lengths.signed);
+    let (pipeline, none) = (usize::from(config.options.pipeline), Batch::default());
+    let blames = if config.handover() == Handover::Trusted { 0 } else { config.quorum() };
+    let proofs = match config.protocol {
+        Protocol::EesmrCrash => none,
+        _ => batch(1 + usize::from(config.options.partial_verification), lengths.proof),
+    };
+    let certificate = batch(1, lengths.certificate);
+    // Votes for the previous proposals may still be passing when the next ones are taken.
+    let block_votes = if config.votes_on_blocks() { (pipeline + 1) * votes(config) } else { 0 };
+    let round_2 = match config.handover() {
+        _ if config.options.early_commands => batch(1, lengths.proposal),
+        Handover::Certified | Handover::Locked => signed(1),
+        Handover::Highest | Handover::Trusted => none,
+    };
+    let early_statuses = statuses(config).min(config.faults.into());
+    let steady = [batch(pipeline, lengths.proposal), signed(block_votes + blames), proofs, none];
+    let moments = [
+        [certificate, signed(handover_messages(config) + early_statuses), none, none],
+        [certificate, signed(statuses(config) + blames), proofs, none],
+        [batch(1, lengths.new_view), signed(votes(config) + blames), proofs, round_2],
+    ];
+    if config.handover() == Handover::Trusted {
+        return steady;
+    }
+    moments.into_iter().fold(
+        steady,
+        |worst, moment| {
+            if stored(&moment) > stored(&worst) { moment } else { worst }
+        },
+    )
+}
+
+fn stored(batches: &[Batch]) -> usize {
+    let each = batches.iter().map(|batch| batch.count.saturating_mul(OVERHEAD_BYTES + batch.bytes));
+    each.fold(0, usize::saturating_add)
+}
+
+fn largest_host_message(config: &Config) -> usize {
+    let head = 1 + 3 * VARINT_BYTES + HASH_BYTES;
+    match config.handover() {
+        _ if config.protocol == Protocol::TrustedNode => head + config.payload_len(),
+        Handover::Trusted => {
+            head + config.depth().saturating_mul(config.payload_len()).min(1 << 24)
+        }
+        _ => REPLY_BYTES,
+    }
+}
+
+fn deadline_deltas(config: &Config) -> u64 {
+    let proposals = u64::from(config.target());
+    if config.protocol == Protocol::TrustedNode {
+        return 2 * proposals + 1;
+    }
+    let waits = config.waits();
+    // A faulty leader can use up every wait, and Δ more, without being deposed.
+    let round = waits.proposal + 1 + waits.commit;
+    let new_view = (waits.round_1 + 1) + (waits.round_2 + 1) + waits.commit;
+    let view_change = round + 3 + waits.handover + new_view;
+    proposals * round + u64::from(config.faults) * view_change + 2
+}
+
+/// How a replica divides its memory.
+pub struct Layout {
+    pub chain: usize,
+    pub store: usize,
+    /// One message being built, and as much again for a role to keep one.
+    pub scratch: usize,
+    pub uplink: usize,
+    /// At least; the outbox also gets whatever is left over.
+    pub outbox: usize,
+}
+
+impl Layout {
+    pub fn of(config: &Config) -> Self {
+        let lengths = Lengths::of(config);
+        let batch = |count, bytes| Batch { count, bytes };
+        let (pipeline, quorum) = (usize::from(config.options.pipeline), config.quorum());
+        let held_votes = if config.votes_on_blocks() { pipeline } else { 1 } * votes(config);
+        let signed = handover_messages(config) + statuses(config) + held_votes + 3 * quorum;
+        let store = stored(&[
+            batch(pipeline + 1 + config.lookahead() as usize, lengths.proposal),
+            // Sync HotStuff keeps the last view's while it buffers the next.
+            batch(1 + usize::from(config.votes_on_blocks()), lengths.new_view),
+            batch(1, lengths.certificate),
+            batch(1, lengths.proof),
+            batch(signed, lengths.signed),
+        ]);
+        let host_message = largest_host_message(config);
+        let commands = config.depth().saturating_mul(config.payload_len()) / COMMAND_BYTES;
+        let replies = if config.options.clients { commands.min(crate::POOL_COMMANDS) } else { 0 };
+        // A message to the host is encoded beside the payloads that it carries.
+        let scratch = lengths.largest().max(2 * host_message);
+        Self {
+            chain: Chain::memory_bytes(config),
+            store,
+            scratch,
+            uplink: stored(&[batch(2, host_message), batch(2 * replies, REPLY_BYTES)]),
+            outbox: stored(&backlog(config)).saturating_add(OVERHEAD_BYTES + scratch),
+        }
+    }
+
+    fn total(&self) -> usize {
+        let parts = [self.chain, self.store, self.scratch, self.scratch, self.uplink, self.outbox];
+        parts.into_iter().fold(0, usize::saturating_add)
+    }
+}
