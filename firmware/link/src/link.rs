@@ -1,0 +1,204 @@
+use heapless::Vec;
+
+use crate::assembly::Context;
+use crate::clock::{Grid, signed_us};
+use crate::config::{Config, ConfigError, MAX_NODES};
+use crate::counters::{Counters, count};
+use crate::frame::{self, Address, Frame, MessageId, Payload};
+use crate::neighbour::Neighbour;
+use crate::sender::Sender;
+
+/// One node's end of the link.
+///
+/// Call [`handle_timeout`](Self::handle_timeout) at the time that
+/// [`poll_timeout`](Self::poll_timeout) names, and [`handle_advert`](Self::handle_advert) for each
+/// advertising report. After either, and after [`send`](Self::send), make the radio do what
+/// [`radio`](Self::radio) says and read `poll_timeout` again. All this must take no longer than the
+/// schedule's `latency_us`, so run it in interrupts that preempt the cryptography.
+///
+/// `send` and [`poll_message`](Self::poll_message) belong to the main loop. They can wait for as
+/// long as the `busy_us` that Δ was derived with.
+///
+/// Times are microseconds of the board's own free-running clock.
+pub struct Link<M> {
+    grid: Grid,
+    instance: u32,
+    sender: Sender,
+    neighbours: Vec<Neighbour, { MAX_NODES - 1 }>,
+    /// Equal shares: one for each in-neighbour, then the sender's.
+    memory: M,
+    share_bytes: usize,
+    /// The neighbour whose message `poll_message` gave last.
+    polled: usize,
+    now_us: i64,
+    counters: Counters,
+}
+
+/// What the radio should be doing. With neither, it is off.
+///
+/// Both at once happen only where slots overlap, which takes a neighbour that lies about time.
+/// A new payload replaces the old one (HCI 0x2008) while advertising stays on. Scanning is
+/// passive and continuous, with the duplicate filter off.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Radio {
+    pub advertise: Option<Payload>,
+    pub scan: bool,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Message<'a> {
+    /// The in-neighbour in whose slot it came.
+    pub from: u8,
+    pub bytes: &'a [u8],
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+pub enum SendError {
+    #[error("a message of {bytes} bytes is empty or longer than the link's {largest_bytes}")]
+    Length { bytes: usize, largest_bytes: u16 },
+    #[error("the link's queue is full")]
+    Full,
+}
+
+impl<M: AsMut<[u8]>> Link<M> {
+    /// `start_us` is when the start barrier fell, or will fall. `memory` is an array or a slice of
+    /// at least [`Config::memory_bytes`]; more makes the queues deeper.
+    pub fn new(config: Config, mut memory: M, start_us: u64) -> Result<Self, ConfigError> {
+        config.validate()?;
+        let (needed_bytes, available_bytes) = (config.memory_bytes(), memory.as_mut().len());
+        if available_bytes < needed_bytes {
+            return Err(ConfigError::Memory { needed_bytes, available_bytes });
+        }
+        let grid = Grid::new(config.schedule, signed_us(start_us));
+        let neighbours: Vec<_, _> = (0..config.schedule.nodes)
+            .filter(|node| config.in_neighbours >> node & 1 == 1)
+            .map(|node| Neighbour::new(node, &grid))
+            .collect();
+        Ok(Self {
+            instance: config.instance,
+            sender: Sender::new(config.node),
+            share_bytes: (available_bytes / (neighbours.len() + 1)).min(u16::MAX.into()),
+            neighbours,
+            memory,
+            polled: 0,
+            now_us: signed_us(start_us),
+            grid,
+            counters: Counters::default(),
+        })
+    }
+
+    /// Moves on to `now_us`. An early or extra call is harmless.
+    pub fn handle_timeout(&mut self, now_us: u64) {
+        self.now_us = signed_us(now_us);
+        for neighbour in &mut self.neighbours {
+            neighbour.advance(self.now_us, &self.grid, &mut self.counters);
+        }
+        let share = share(&mut self.memory, self.share_bytes, self.neighbours.len());
+        let slot_ended = self.sender.advance(self.now_us, &self.grid, share, &mut self.counters);
+        if slot_ended {
+            let leads = self.neighbours.iter().filter_map(|other| other.lead_us(&self.grid));
+            self.grid.follow(leads.max());
+        }
+    }
+
+    /// Takes the address and the data of an advertising report, whoever sent it.
+    ///
+    /// `held` says whether this node has no use for the message with this id. Only
+    /// [`Tuning::skip_held`](crate::Tuning::skip_held) asks; `|_| false` is always safe.
+    pub fn handle_advert(
+        &mut self,
+        now_us: u64,
+        address: &Address,
+        payload: &[u8],
+        held: impl FnOnce(&MessageId) -> bool,
+    ) {
+        self.handle_timeout(now_us);
+        let Some(index) = frame::sender(self.instance, address)
+            .and_then(|node| self.neighbours.iter().position(|other| other.node() == node))
+        else {
+            return;
+        };
+        let neighbour = &mut self.neighbours[index];
+        let Some(frame) =
+            Frame::decode(payload).filter(|frame| neighbour.admit(self.now_us, frame, &self.grid))
+        else {
+            return count(&mut self.counters.rejected_adverts, 1);
+        };
+        let mut context = Context {
+            schedule: &self.grid.schedule,
+            own_node: self.sender.node(),
+            share: share(&mut self.memory, self.share_bytes, index),
+            counters: &mut self.counters,
+        };
+        neighbour.handle_frame(&frame, &mut context, held);
+    }
+
+    /// When [`radio`](Self::radio) may next change.
+    pub fn poll_timeout(&self) -> u64 {
+        let listening = self.neighbours.iter().map(|other| other.wake_us(self.now_us, &self.grid));
+        listening.fold(self.sender.wake_us(&self.grid), i64::min).max(0) as u64
+    }
+
+    pub fn radio(&self) -> Radio {
+        Radio {
+            advertise: self.sender.payload(),
+            scan: self.neighbours.iter().any(|other| other.listens(self.now_us, &self.grid)),
+        }
+    }
+
+    /// Whether a message of this length fits behind those that wait for this node's slot.
+    pub fn has_room(&self, bytes: usize) -> bool {
+        self.sender.has_room(bytes, self.share_bytes)
+    }
+
+    /// Queues a k-cast. `to` is [`EVERYONE`](crate::EVERYONE), or the set that is to take it.
+    ///
+    /// `id` is what listeners test with `held`: the start of a cryptographic hash of `bytes`. Only
+    /// [`Tuning::skip_held`](crate::Tuning::skip_held) needs it; otherwise pass zeros.
+    pub fn send(&mut self, bytes: &[u8], to: u64, id: &MessageId) -> Result<(), SendError> {
+        let largest_bytes = self.grid.schedule.largest_message_bytes;
+        if !(1..=usize::from(largest_bytes)).contains(&bytes.len()) {
+            return Err(SendError::Length { bytes: bytes.len(), largest_bytes });
+        }
+        if !self.has_room(bytes.len()) {
+            return Err(SendError::Full);
+        }
+        let share = share(&mut self.memory, self.share_bytes, self.neighbours.len());
+        self.sender.push(bytes, to, id, share);
+        Ok(())
+    }
+
+    /// Whether [`poll_message`](Self::poll_message) has something to give.
+    pub fn has_message(&self) -> bool {
+        self.neighbours.iter().any(|neighbour| neighbour.assembly.has_message())
+    }
+
+    /// The next complete message. Neighbours take turns; each one's messages keep their order.
+    pub fn poll_message(&mut self) -> Option<Message<'_>> {
+        let total = self.neighbours.len();
+        self.polled = (1..=total)
+            .map(|turn| (self.polled + turn) % total)
+            .find(|&index| self.neighbours[index].assembly.has_message())?;
+        let neighbour = &mut self.neighbours[self.polled];
+        let share = share(&mut self.memory, self.share_bytes, self.polled);
+        Some(Message { from: neighbour.node(), bytes: neighbour.assembly.take_message(share)? })
+    }
+
+    pub fn counters(&self) -> Counters {
+        self.counters
+    }
+
+    /// Each in-neighbour, with the distinct fragments received from it.
+    pub fn fragments_received(&self) -> impl Iterator<Item = (u8, u32)> {
+        self.neighbours.iter().map(|other| (other.node(), other.assembly.fragments_received()))
+    }
+
+    /// How far resynchronisation has moved this node's slots ahead of its own clock.
+    pub fn correction_us(&self) -> u64 {
+        self.grid.advance_us as u64
+    }
+}
+
+fn share(memory: &mut impl AsMut<[u8]>, share_bytes: usize, index: usize) -> &mut [u8] {
+    &mut memory.as_mut()[index * share_bytes..][..share_bytes]
+}

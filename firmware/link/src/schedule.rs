@@ -1,0 +1,182 @@
+use serde::{Deserialize, Serialize};
+
+use crate::config::{ConfigError, MAX_NODES, check_range};
+use crate::erasure::MAX_SYMBOLS;
+use crate::frame::{FRAGMENT_BYTES, MAX_STEPS, RECIPIENTS_BYTES};
+use crate::queue::LENGTH_BYTES;
+use crate::sender::LABEL_BYTES;
+
+/// The interval to set for connectable adverts (HCI 0x2006): the least that BLE allows.
+pub const ADVERT_INTERVAL_US: u32 = 20_000;
+/// The controller adds up to 10 ms of `advDelay` to each interval.
+pub(crate) const ADVERT_GAP_US: u32 = ADVERT_INTERVAL_US + 10_000;
+/// One advertising event, on all three channels.
+pub(crate) const ADVERT_EVENT_US: u32 = 2_000;
+/// An announcement lasts this much longer than its redundancy needs, so that a listener who is
+/// unsure of the sender's clock may wake late rather than early. Listening is what costs.
+pub(crate) const LEAD_STEPS: u32 = 1;
+pub(crate) const MAX_REDUNDANCY: u8 = 60;
+
+/// What all the nodes of an instance share. [`Requirements::plan`](crate::Requirements::plan)
+/// derives it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Schedule {
+    /// A cycle has one slot for each node.
+    pub nodes: u8,
+    /// Includes the guard.
+    pub slot_us: u32,
+    /// The silence that opens each slot.
+    pub guard_us: u32,
+    /// The least number of advertising events that repeat a fragment or an announcement.
+    pub redundancy: u8,
+    /// The most fragments behind one announcement.
+    pub chunk_fragments: u8,
+    /// The coded symbols that follow those fragments under [`Tuning::erasure`].
+    pub parity: u8,
+    /// Every clock is within this of true time.
+    pub drift_ppm: u32,
+    /// The longest from a deadline until the radio obeys, and from an advert until its timestamp.
+    pub latency_us: u32,
+    /// The most by which two nodes differ about when the start barrier fell.
+    pub barrier_us: u32,
+    pub largest_message_bytes: u16,
+    pub tuning: Tuning,
+}
+
+/// The steps from `link: paper` to `link: tuned`.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Tuning {
+    /// Stop listening when the sender says that it has nothing more.
+    pub skip_empty: bool,
+    /// Sleep through a message that this node holds already.
+    pub skip_held: bool,
+    /// Sleep through the repeats and the parity of what has been received.
+    pub stop_early: bool,
+    /// Send Reed-Solomon parity in place of repeats.
+    pub erasure: bool,
+}
+
+impl Tuning {
+    pub const PAPER: Self =
+        Self { skip_empty: false, skip_held: false, stop_early: false, erasure: false };
+    pub const TUNED: Self =
+        Self { skip_empty: true, skip_held: true, stop_early: true, erasure: true };
+
+    /// Whether senders announce what follows, which every step needs.
+    pub(crate) fn announces(self) -> bool {
+        self != Self::PAPER
+    }
+}
+
+impl Schedule {
+    pub fn cycle_us(&self) -> u64 {
+        u64::from(self.slot_us) * u64::from(self.nodes)
+    }
+
+    /// The memory that a node with this many in-neighbours needs.
+    pub fn memory_bytes(&self, in_neighbours: usize) -> usize {
+        self.share_bytes().saturating_mul(in_neighbours.saturating_add(1))
+    }
+
+    pub fn validate(&self) -> Result<(), ConfigError> {
+        self.validate_ranges()?;
+        let least_us = u64::from(self.guard_us) + self.air_us_for(1);
+        if u64::from(self.slot_us) < least_us {
+            return Err(ConfigError::SlotTooShort { slot_us: self.slot_us, least_us });
+        }
+        Ok(())
+    }
+
+    pub(crate) fn validate_ranges(&self) -> Result<(), ConfigError> {
+        let most_parity = MAX_SYMBOLS.saturating_sub(self.chunk_fragments);
+        check_range("nodes", self.nodes, 1, MAX_NODES as u64)?;
+        check_range("redundancy", self.redundancy, 1, MAX_REDUNDANCY.into())?;
+        check_range("chunk_fragments", self.chunk_fragments, 1, MAX_SYMBOLS.into())?;
+        check_range("parity", self.parity, 0, most_parity.into())?;
+        check_range("drift_ppm", self.drift_ppm, 0, 20_000)?;
+        check_range("latency_us", self.latency_us, 0, 1_000_000)?;
+        check_range("barrier_us", self.barrier_us, 0, 10_000_000)?;
+        check_range("largest_message_bytes", self.largest_message_bytes, 1, 30_000)
+    }
+
+    /// One queue: the largest message, and behind it what else one slot can bring or take.
+    fn share_bytes(&self) -> usize {
+        let record = LENGTH_BYTES + LABEL_BYTES + RECIPIENTS_BYTES;
+        let largest = usize::from(self.largest_message_bytes);
+        let slot = self.slot_fragments() as usize * FRAGMENT_BYTES;
+        largest + slot.min(largest) + 2 * record + FRAGMENT_BYTES
+    }
+
+    /// How long one payload stays in the radio.
+    pub(crate) fn step_us(&self) -> u32 {
+        let events = if self.tuning.announces() { 1 } else { u32::from(self.redundancy) };
+        (events * ADVERT_GAP_US).saturating_add(self.latency_us)
+    }
+
+    pub(crate) fn air_us(&self) -> u32 {
+        self.slot_us.saturating_sub(self.guard_us)
+    }
+
+    pub(crate) fn steps(&self) -> u32 {
+        (self.air_us() / self.step_us().max(1)).min(MAX_STEPS)
+    }
+
+    pub(crate) fn announcement_steps(&self) -> u32 {
+        u32::from(self.redundancy) + LEAD_STEPS
+    }
+
+    /// The steps for which one symbol of a chunk is repeated.
+    pub(crate) fn symbol_steps(&self) -> u32 {
+        if self.tuning.erasure { 1 } else { u32::from(self.redundancy).max(1) }
+    }
+
+    pub(crate) fn parity_steps(&self) -> u32 {
+        if self.tuning.erasure { self.parity.into() } else { 0 }
+    }
+
+    /// The steps of a chunk after its announcement.
+    pub(crate) fn body_steps(&self, fragments: u32) -> u32 {
+        fragments * self.symbol_steps() + self.parity_steps()
+    }
+
+    /// The most fragments in a chunk whose announcement begins at `step`.
+    pub(crate) fn room_at(&self, step: u32) -> u32 {
+        let taken = step + self.announcement_steps() + self.parity_steps();
+        (self.steps().saturating_sub(taken) / self.symbol_steps()).min(self.chunk_fragments.into())
+    }
+
+    /// The most fragments of one message in one slot.
+    pub(crate) fn slot_fragments(&self) -> u32 {
+        if !self.tuning.announces() {
+            return self.steps();
+        }
+        let (mut step, mut fragments) = (0, 0);
+        while let room @ 1.. = self.room_at(step) {
+            fragments += room;
+            step += self.announcement_steps() + self.body_steps(room);
+        }
+        fragments
+    }
+
+    /// The steps that one message of this many fragments takes.
+    pub(crate) fn steps_for(&self, fragments: u32) -> u32 {
+        if !self.tuning.announces() {
+            return fragments;
+        }
+        let chunks = fragments.div_ceil(self.chunk_fragments.into());
+        chunks * (self.announcement_steps() + self.parity_steps()) + fragments * self.symbol_steps()
+    }
+
+    pub(crate) fn air_us_for(&self, fragments: u32) -> u64 {
+        u64::from(self.steps_for(fragments).min(MAX_STEPS)) * u64::from(self.step_us())
+    }
+
+    /// The most that two correct clocks part in `duration_us`.
+    pub(crate) fn parting_us(&self, duration_us: i64) -> i64 {
+        let drift = i64::from(self.drift_ppm);
+        // (1 + ρ) / (1 - ρ) - 1, rounded up.
+        let relative_ppm = 2 * drift + 3 * drift * drift / 1_000_000 + 1;
+        (duration_us / 1_000 + 1) * relative_ppm / 1_000 + 1
+    }
+}

@@ -1,0 +1,218 @@
+//! What this node puts on the air in its own slot.
+
+use crate::clock::Grid;
+use crate::config::EVERYONE;
+use crate::counters::{Counters, count};
+use crate::erasure;
+use crate::frame::{
+    Announcement, Body, FRAGMENT_BYTES, Fragment, Frame, MessageId, Payload, RECIPIENTS_BYTES,
+};
+use crate::plan::fragments;
+use crate::queue::Queue;
+use crate::schedule::Schedule;
+
+/// A queued record opens with the message's id and whether it is addressed.
+pub(crate) const LABEL_BYTES: usize = size_of::<MessageId>() + 1;
+
+pub(crate) struct Sender {
+    node: u8,
+    queue: Queue,
+    cycle: i64,
+    next_step: u32,
+    payload: Option<Payload>,
+    /// Of the message at the front of the queue.
+    fragments_sent: u16,
+    sequence: u8,
+    activity: Activity,
+}
+
+/// What a sender that announces is doing.
+#[derive(Clone, Copy)]
+enum Activity {
+    Free,
+    Chunk(Announcement),
+    /// Sends beacons until this step, then nothing more in this slot.
+    Closing(u32),
+}
+
+struct Record<'a> {
+    id: MessageId,
+    addressed: bool,
+    /// As they go on the air, recipients included.
+    bytes: &'a [u8],
+}
+
+impl Sender {
+    pub fn new(node: u8) -> Self {
+        Self {
+            node,
+            queue: Queue::default(),
+            cycle: 0,
+            next_step: 0,
+            payload: None,
+            fragments_sent: 0,
+            sequence: 0,
+            activity: Activity::Free,
+        }
+    }
+
+    pub fn node(&self) -> u8 {
+        self.node
+    }
+
+    pub fn payload(&self) -> Option<Payload> {
+        self.payload
+    }
+
+    pub fn has_room(&self, bytes: usize, share_bytes: usize) -> bool {
+        bytes.saturating_add(LABEL_BYTES + RECIPIENTS_BYTES) <= self.queue.room_bytes(share_bytes)
+    }
+
+    /// The caller has checked for room.
+    pub fn push(&mut self, bytes: &[u8], to: u64, id: &MessageId, share: &mut [u8]) {
+        let addressed = to != EVERYONE;
+        let recipients = &to.to_le_bytes()[..if addressed { RECIPIENTS_BYTES } else { 0 }];
+        let draft = self.queue.draft(share);
+        let mut end = 0;
+        for part in [id, &[addressed.into()][..], recipients, bytes] {
+            draft[end..][..part.len()].copy_from_slice(part);
+            end += part.len();
+        }
+        self.queue.commit(end, share);
+    }
+
+    pub fn wake_us(&self, grid: &Grid) -> i64 {
+        // On the paper's link the neighbours are listening, so a message can go in mid-slot.
+        let waiting = !grid.schedule.tuning.announces() && !self.queue.is_empty();
+        let step = if self.is_due() || waiting { self.next_step } else { grid.schedule.steps() };
+        self.step_start_us(step, grid)
+    }
+
+    /// Moves on to `now_us`, and says whether a slot has ended.
+    pub fn advance(
+        &mut self,
+        now_us: i64,
+        grid: &Grid,
+        share: &[u8],
+        counters: &mut Counters,
+    ) -> bool {
+        let schedule = &grid.schedule;
+        let cycles = grid.cycles_past(self.step_start_us(schedule.steps(), grid), now_us);
+        if cycles > 0 {
+            self.end_chunk(share, counters);
+            (self.cycle, self.next_step, self.payload) = (self.cycle + cycles, 0, None);
+        }
+        if now_us >= self.step_start_us(self.next_step, grid) {
+            let step = ((now_us - self.step_start_us(0, grid)) / grid.steps_us(1)) as u32;
+            let latency_us = i64::from(schedule.latency_us);
+            let late = now_us > self.step_start_us(self.next_step, grid) + latency_us;
+            count(&mut counters.late_steps, (late && self.is_due()).into());
+            self.payload = if schedule.tuning.announces() {
+                self.announced_step(step, schedule, share, counters)
+            } else if now_us <= self.step_start_us(step, grid) + latency_us {
+                self.plain_step(step, share, counters)
+            } else {
+                // What is left of this step would not give a fragment its redundancy.
+                None
+            };
+            self.next_step = step + 1;
+        }
+        cycles > 0
+    }
+
+    fn is_due(&self) -> bool {
+        self.next_step == 0 || self.payload.is_some()
+    }
+
+    fn step_start_us(&self, step: u32, grid: &Grid) -> i64 {
+        grid.slot_start_us(self.cycle, self.node) - grid.advance_us + grid.steps_us(step)
+    }
+
+    fn plain_step(&mut self, step: u32, share: &[u8], counters: &mut Counters) -> Option<Payload> {
+        let Some(record) = self.front(share) else {
+            count(&mut counters.beacons_sent, (step == 0).into());
+            return (step == 0).then(|| self.encode(step, Body::Beacon));
+        };
+        let data = record.bytes.chunks(FRAGMENT_BYTES).nth(self.fragments_sent.into())?;
+        let first = self.fragments_sent == 0;
+        let last = u32::from(self.fragments_sent) + 1 == fragments(record.bytes.len());
+        let fragment = Fragment { first, last, addressed: record.addressed, data };
+        let payload = self.encode(step, Body::Fragment(fragment));
+        self.end_piece(1, last, share, counters);
+        Some(payload)
+    }
+
+    fn announced_step(
+        &mut self,
+        step: u32,
+        schedule: &Schedule,
+        share: &[u8],
+        counters: &mut Counters,
+    ) -> Option<Payload> {
+        if let Activity::Chunk(chunk) = self.activity
+            && step >= u32::from(chunk.body_step) + schedule.body_steps(chunk.fragments.into())
+        {
+            self.end_chunk(share, counters);
+        }
+        if matches!(self.activity, Activity::Free) && schedule.room_at(step) > 0 {
+            self.activity = self.next_activity(step, schedule, share);
+            count(&mut counters.beacons_sent, 1);
+        }
+        match self.activity {
+            Activity::Closing(end_step) if step < end_step => Some(self.encode(step, Body::Beacon)),
+            Activity::Closing(_) | Activity::Free => None,
+            Activity::Chunk(chunk) if step < chunk.body_step.into() => {
+                Some(self.encode(step, Body::Announcement(chunk)))
+            }
+            Activity::Chunk(chunk) => {
+                let x = (step - u32::from(chunk.body_step)) / schedule.symbol_steps();
+                let rest = self.front(share)?.bytes.get(chunk.offset_bytes()..)?;
+                let symbol = erasure::symbol(x as u8, erasure::first(chunk.fragments), rest);
+                Some(self.encode(step, Body::Symbol(&symbol)))
+            }
+        }
+    }
+
+    fn next_activity(&self, step: u32, schedule: &Schedule, share: &[u8]) -> Activity {
+        let body_step = step + schedule.announcement_steps();
+        self.front(share).map_or(Activity::Closing(body_step), |record| {
+            let left = fragments(record.bytes.len()) - u32::from(self.fragments_sent);
+            Activity::Chunk(Announcement {
+                id: record.id,
+                bytes: record.bytes.len() as u16,
+                first_fragment: self.fragments_sent,
+                fragments: left.min(schedule.room_at(step)) as u8,
+                body_step: body_step as u8,
+                addressed: record.addressed,
+            })
+        })
+    }
+
+    fn end_chunk(&mut self, share: &[u8], counters: &mut Counters) {
+        if let Activity::Chunk(chunk) = core::mem::replace(&mut self.activity, Activity::Free) {
+            self.end_piece(chunk.fragments, chunk.ends_message(), share, counters);
+        }
+    }
+
+    /// Accounts for a fragment or a chunk.
+    fn end_piece(&mut self, fragments: u8, last: bool, share: &[u8], counters: &mut Counters) {
+        count(&mut counters.fragments_sent, fragments.into());
+        self.sequence = self.sequence.wrapping_add(1);
+        self.fragments_sent += u16::from(fragments);
+        if last {
+            count(&mut counters.messages_sent, 1);
+            self.queue.pop(share);
+            self.fragments_sent = 0;
+        }
+    }
+
+    fn front<'a>(&self, share: &'a [u8]) -> Option<Record<'a>> {
+        let (&id, rest) = self.queue.front(share)?.split_first_chunk()?;
+        let (&addressed, bytes) = rest.split_first()?;
+        Some(Record { id, addressed: addressed == 1, bytes })
+    }
+
+    fn encode(&self, step: u32, body: Body) -> Payload {
+        Frame { step: step as u8, sequence: self.sequence, body }.encode()
+    }
+}

@@ -1,0 +1,6 @@
+mod air;
+mod clocks;
+mod delivery;
+mod hostile;
+mod listening;
+mod planning;
