@@ -9,22 +9,24 @@ pub struct FlashTiming {
     pub data_cache: bool,
 }
 
-const INSTRUCTION_LINES: usize = 64;
-const DATA_LINES: usize = 8;
+pub(crate) const LINE_BYTES: u32 = 16;
+pub(crate) const INSTRUCTION_LINES: usize = 64;
+pub(crate) const DATA_LINES: usize = 8;
 const EMPTY: u32 = u32::MAX - 1;
 
 /// The 128-bit line that holds a flash offset.
 pub(crate) fn line_of(offset: u32) -> u16 {
-    (offset >> 4) as u16
+    (offset / LINE_BYTES) as u16
 }
 
 /// Both caches are direct-mapped here, where the silicon evicts the least recently used line.
+/// Compiled code reads the fields to settle hits by itself.
 pub(crate) struct Accelerator {
-    timing: FlashTiming,
+    pub timing: FlashTiming,
     /// The line that the core is executing from.
-    current: u32,
-    instructions: [u32; INSTRUCTION_LINES],
-    data: [u32; DATA_LINES],
+    pub current: u32,
+    pub instructions: [u32; INSTRUCTION_LINES],
+    pub data: [u32; DATA_LINES],
 }
 
 impl Accelerator {

@@ -7,7 +7,7 @@ use crate::exception::Fault;
 use crate::nvic::{self, Nvic};
 use crate::system::ControlBlock;
 use crate::systick::SysTick;
-use crate::{Bus, Flash, FlashTiming, Port, threaded};
+use crate::{Bus, Flash, FlashTiming, Port, blocks};
 
 /// Why [`Cpu::run`] returned.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -86,6 +86,12 @@ impl Cpu {
     /// Swaps the whole of flash. Follow it with [`reset`](Self::reset).
     pub fn set_flash(&mut self, flash: Flash) {
         self.core.flash = flash;
+    }
+
+    /// Whether to run code that is compiled for the host, where there is a compiler for it. That is
+    /// the default. The interpreter gives the same results and cycle counts, more slowly.
+    pub fn use_native_code(&mut self, enabled: bool) {
+        self.core.use_native_code = enabled;
     }
 
     /// Runs until the cycle count reaches `until_cycle`, or something else stops the core.
@@ -247,11 +253,11 @@ impl Cpu {
         }
         // The direct path to memory does not check alignment.
         let direct = !self.control.traps_unaligned();
-        let deferred = if direct && !single && threaded::can_run_blocks(&self.core) {
+        let deferred = if direct && !single && blocks::can_run_blocks(&self.core) {
             let next_tick = self.systick.next_interrupt().unwrap_or(u64::MAX);
-            threaded::run_blocks(&mut self.core, self.deadline.min(next_tick))
+            blocks::run_blocks(&mut self.core, self.deadline.min(next_tick))
         } else {
-            threaded::run_one(&mut self.core, direct)
+            blocks::run_one(&mut self.core, direct)
         };
         deferred.map_or(Ok(()), |instruction| self.execute(instruction, bus))
     }

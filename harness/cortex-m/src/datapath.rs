@@ -13,8 +13,7 @@ pub(crate) struct Datapath {
     pub it: ItState,
     pub cycles: u64,
     pub instructions: u64,
-    /// Blocks chain into each other until this cycle.
-    pub chain_until: u64,
+    pub use_native_code: bool,
     /// What the previous instruction loaded, when stepping. Blocks work this out when they are built.
     pub just_loaded: Option<u8>,
     pub thumb: bool,
@@ -43,7 +42,7 @@ impl Datapath {
             it: ItState::default(),
             cycles: 0,
             instructions: 0,
-            chain_until: 0,
+            use_native_code: true,
             just_loaded: None,
             thumb: true,
             exception: 0,

@@ -62,6 +62,7 @@ const HFSR_VECTTBL: u32 = 1 << 1;
 const HFSR_FORCED: u32 = 1 << 30;
 const HFSR_DEBUGEVT: u32 = 1 << 31;
 
+pub(crate) const LOWEST_EXC_RETURN: u32 = 0xF000_0000;
 const RETURN_TO_HANDLER: u32 = 0xFFFF_FFF1;
 const RETURN_TO_MAIN_STACK: u32 = 0xFFFF_FFF9;
 const RETURN_TO_PROCESS_STACK: u32 = 0xFFFF_FFFD;
@@ -75,7 +76,7 @@ const EXCEPTION_NUMBER: u32 = 0x1FF;
 
 #[inline(always)]
 pub(crate) fn is_exception_return(target: u32) -> bool {
-    target >= 0xF000_0000
+    target >= LOWEST_EXC_RETURN
 }
 
 /// Separates a fault, which exception handling deals with itself, from a stop, which it passes on.

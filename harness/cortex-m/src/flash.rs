@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use crate::FLASH_BASE;
-use crate::threaded::BlockCache;
+use crate::blocks::BlockCache;
 
 /// The contents of flash. Clones share the bytes and the decoded code until one of them is written.
 #[derive(Clone)]

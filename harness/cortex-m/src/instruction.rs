@@ -99,6 +99,12 @@ pub(crate) enum Kind {
     Undefined,
     /// There is no memory to fetch from.
     Unfetchable,
+    /// Not an instruction, nor are the two below. This guards the next op of a block, which is in
+    /// an IT block. `imm` is what skipping that op saves, in cycles.
+    SkipUnless(Condition),
+    /// Clears the low two bits of SP.
+    AlignStack,
+    EndOfBlock,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -27,6 +27,7 @@
 mod accelerator;
 mod access;
 mod alu;
+mod blocks;
 mod bus;
 mod cpu;
 mod datapath;
@@ -41,7 +42,7 @@ mod nvic;
 mod registers;
 mod system;
 mod systick;
-mod threaded;
+
 mod timing;
 
 pub use accelerator::FlashTiming;

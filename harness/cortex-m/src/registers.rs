@@ -22,7 +22,7 @@ pub enum Register {
 }
 
 /// R0 to R14 and the two pseudo-registers. It has a slot for every `u8`, so indexing needs no check.
-pub(crate) struct RegisterFile([u32; 256]);
+pub(crate) struct RegisterFile(pub [u32; 256]);
 
 impl Default for RegisterFile {
     fn default() -> Self {
@@ -50,7 +50,7 @@ impl IndexMut<u8> for RegisterFile {
 #[derive(Default)]
 pub(crate) struct Flags {
     /// The last result, sign-extended. N is its sign, and Z is set if its low word is zero.
-    result: i64,
+    pub result: i64,
     pub carry: bool,
     pub overflow: bool,
     pub saturated: bool,

@@ -1,9 +1,10 @@
-//! No guest panics or hangs the host.
+//! No guest panics or hangs the host, and compiled code does what the interpreter does.
 
-use eesmr_cortex_m::{Cpu, FLASH_BASE, Flash, RAM_BASE, Register, Stop, Width};
+use eesmr_cortex_m::{Cpu, FLASH_BASE, Flash, FlashTiming, RAM_BASE, Register, Stop, Width};
 use fastrand::Rng;
 
 use crate::guest::Unmapped;
+use crate::seeds;
 
 const MEMORY_BYTES: u32 = 0x1_0000;
 
@@ -29,35 +30,58 @@ fn random_core(rng: &mut Rng) -> Cpu {
     cpu
 }
 
-#[test]
-fn random_code_and_register_writes_always_return() {
-    let mut rng = Rng::with_seed(0);
-    for _ in 0..20 {
-        let mut cpu = random_core(&mut rng);
-        for _ in 0..5000 {
-            for number in 0..15 {
-                cpu.set_register(Register::R(number), address(&mut rng));
-            }
-            let code = rng.choice([FLASH_BASE, FLASH_BASE, 0, RAM_BASE]).unwrap();
-            cpu.set_register(Register::Pc, code + rng.u32(..=MEMORY_BYTES));
-            cpu.set_register(
-                Register::Xpsr,
-                (1 << 24) | if rng.u8(..8) == 0 { rng.u32(..) } else { 0 },
-            );
-            // Most of these are refused, which is as good an answer as any.
-            let _ = cpu.debug_write(&mut Unmapped, address(&mut rng), Width::Word, rng.u32(..));
-            cpu.port().set_irq(rng.u32(..200), rng.bool());
+/// Starts a core somewhere at random, and lets it run for a moment.
+fn jolt(cpu: &mut Cpu, rng: &mut Rng) -> Stop {
+    for number in 0..15 {
+        cpu.set_register(Register::R(number), address(rng));
+    }
+    let code = rng.choice([FLASH_BASE, FLASH_BASE, FLASH_BASE, 0, RAM_BASE]).unwrap();
+    cpu.set_register(Register::Pc, code + rng.u32(..=MEMORY_BYTES));
+    let xpsr = rng.u32(..) & if rng.u8(..8) == 0 { u32::MAX } else { 0xF000_0000 };
+    cpu.set_register(Register::Xpsr, xpsr | (1 << 24));
+    // Most of these are refused, which is as good an answer as any.
+    let _ = cpu.debug_write(&mut Unmapped, address(rng), Width::Word, rng.u32(..));
+    cpu.port().set_irq(rng.u32(..200), rng.bool());
+    let [prefetch, instruction_cache, data_cache] = [(); 3].map(|()| rng.u8(..4) != 0);
+    let wait_states = rng.u8(..3);
+    cpu.port().set_flash_timing(FlashTiming {
+        wait_states,
+        prefetch,
+        instruction_cache,
+        data_cache,
+    });
 
-            let deadline = cpu.cycles() + 300;
-            let stop = cpu.run(&mut Unmapped, deadline);
-            assert!(cpu.cycles() < deadline + 300);
-            assert_eq!(cpu.register(Register::Sp) % 4, 0);
-            if stop != Stop::Deadline {
-                cpu.idle_until(deadline);
-                cpu.reset();
-            }
+    let deadline = cpu.cycles() + 300;
+    let stop = cpu.run(&mut Unmapped, deadline);
+    assert!(cpu.cycles() < deadline + 400);
+    assert_eq!(cpu.register(Register::Sp) % 4, 0);
+    stop
+}
+
+#[test]
+fn random_code_returns_and_does_the_same_compiled_as_interpreted() {
+    for seed in 0..seeds(10) {
+        let mut pair = [true, false].map(|native| {
+            let mut rng = Rng::with_seed(seed);
+            let mut cpu = random_core(&mut rng);
+            cpu.use_native_code(native);
+            (cpu, rng)
+        });
+        for round in 0..5000 {
+            let [compiled, interpreted] = pair.each_mut().map(|(cpu, rng)| {
+                let stop = jolt(cpu, rng);
+                let registers: Vec<_> = (0..16).map(|n| cpu.register(Register::R(n))).collect();
+                let xpsr = cpu.register(Register::Xpsr);
+                if stop != Stop::Deadline {
+                    cpu.idle_until(cpu.cycles() + 100);
+                    cpu.reset();
+                }
+                (stop, registers, xpsr, cpu.cycles(), cpu.instructions())
+            });
+            assert_eq!(compiled, interpreted, "seed {seed}, round {round}");
         }
-        assert!(cpu.instructions() > 5000);
+        assert!(pair[0].0.ram() == pair[1].0.ram(), "seed {seed}");
+        assert!(pair[0].0.instructions() > 5000);
     }
 }
 

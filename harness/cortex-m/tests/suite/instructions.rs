@@ -7,6 +7,7 @@ use fastrand::Rng;
 
 use crate::assembler::{ask_qemu, assemble, words};
 use crate::guest::{FULL_SPEED, Unmapped, core_with, long_slice, run_on_core};
+use crate::seeds;
 use crate::template::{awkward_word, expand};
 
 const CASES: usize = 4000;
@@ -106,11 +107,9 @@ fn generate(seed: u64) -> (Vec<String>, Vec<u8>) {
     (cases, assemble(&(source + "bl exit; .space 2048")))
 }
 
-/// `ORACLE_SEEDS=100` makes a longer run.
 #[test]
 fn random_sequences_leave_the_same_state_as_on_qemu() {
-    let seeds = std::env::var("ORACLE_SEEDS").map_or(4, |count| count.parse().unwrap());
-    for seed in 0..seeds {
+    for seed in 0..seeds(4) {
         let (cases, image) = generate(seed);
         let expected = words(&ask_qemu(&image).output);
         let actual = words(&run_on_core(&mut core_with(&image), "", long_slice).output);
@@ -137,7 +136,7 @@ fn name_of(word: usize) -> String {
 }
 
 #[test]
-fn slices_and_single_steps_change_neither_results_nor_cycles() {
+fn slices_steps_and_the_interpreter_change_neither_results_nor_cycles() {
     let (_, image) = generate(1000);
     let finish = |advance: &mut dyn FnMut(&mut Cpu) -> Stop| {
         let mut cpu = core_with(&image);
@@ -149,7 +148,26 @@ fn slices_and_single_steps_change_neither_results_nor_cycles() {
     let whole = finish(&mut long_slice);
     let sliced = finish(&mut |cpu| cpu.run(&mut Unmapped, cpu.cycles() + rng.u64(..40)));
     let stepped = finish(&mut |cpu| cpu.step(&mut Unmapped).unwrap_or(Stop::Deadline));
-    assert_eq!(sliced.1, whole.1);
-    assert_eq!(stepped.1, whole.1);
-    assert!(sliced.0 == whole.0 && stepped.0 == whole.0);
+    let interpreted = finish(&mut |cpu| {
+        cpu.use_native_code(false);
+        long_slice(cpu)
+    });
+    assert_eq!([sliced.1, stepped.1, interpreted.1], [whole.1; 3]);
+    assert!([sliced.0, stepped.0, interpreted.0].iter().all(|outcome| *outcome == whole.0));
+}
+
+#[test]
+fn cores_on_many_threads_can_share_an_image_while_it_is_decoded() {
+    let (_, image) = generate(1001);
+    let finish = |mut cpu: Cpu| (run_on_core(&mut cpu, "", long_slice), cpu.cycles());
+    let alone = finish(core_with(&image));
+    let shared = core_with(&image).flash().clone();
+    std::thread::scope(|scope| {
+        for _ in 0..4 {
+            let mut cpu = core_with(&[]);
+            cpu.set_flash(shared.clone());
+            cpu.reset();
+            scope.spawn(|| assert!(finish(cpu) == alone));
+        }
+    });
 }

@@ -12,3 +12,9 @@ mod known_answers;
 mod sleep;
 mod template;
 mod timing;
+
+/// How many seeds a random test tries. `ORACLE_SEEDS` asks for a longer run.
+fn seeds(usual: u64) -> u64 {
+    std::env::var("ORACLE_SEEDS")
+        .map_or(usual, |count| count.parse().expect("ORACLE_SEEDS is a number"))
+}

@@ -89,21 +89,25 @@ fn words(address: u32, count: u8) -> Option<Range<usize>> {
     address.is_multiple_of(4).then_some(offset..offset + 4 * usize::from(count))
 }
 
+/// Reads all of the words or, at no cost, none.
+#[inline(always)]
+fn read_words(core: &mut Datapath, address: u32, words: &mut [u32]) -> Option<()> {
+    if !address.is_multiple_of(4) || core.memory_from(address).len() < 4 * words.len() {
+        return None;
+    }
+    for (index, word) in (0..).zip(words) {
+        *word = core.read_memory(address + 4 * index, Width::Word)?;
+    }
+    Some(())
+}
+
 #[inline(always)]
 fn load_dual(core: &mut Datapath, i: &Instruction, mode: Indexing) -> Option<()> {
     let (address, base) = core.address(i, mode);
-    let pair = match core.ram.get(words(address, 2)?) {
-        Some(bytes) => {
-            let (words, _) = bytes.as_chunks();
-            (u32::from_le_bytes(words[0]), u32::from_le_bytes(words[1]))
-        }
-        None if core.memory_from(address).len() < 8 => return None,
-        None => {
-            (core.read_flash(address, Width::Word)?, core.read_flash(address + 4, Width::Word)?)
-        }
-    };
+    let mut pair = [0; 2];
+    read_words(core, address, &mut pair)?;
     write_back(core, i, mode, base);
-    (core.r[i.d], core.r[i.a]) = pair;
+    [core.r[i.d], core.r[i.a]] = pair;
     Some(())
 }
 
@@ -119,10 +123,11 @@ fn store_dual(core: &mut Datapath, i: &Instruction, mode: Indexing) -> Option<()
 #[inline(always)]
 fn load_multiple(core: &mut Datapath, i: &Instruction, mode: Multiple) -> Option<()> {
     let (address, base) = core.span(i, mode);
-    let (words, _) = core.ram.get(words(address, i.a)?)?.as_chunks();
+    let words = &mut [0; 16][..i.a.into()];
+    read_words(core, address, words)?;
     core.r[i.n] = base;
     for (word, register) in words.iter().zip(listed(i.imm)) {
-        core.r[register] = u32::from_le_bytes(*word);
+        core.r[register] = *word;
     }
     Some(())
 }

@@ -1,6 +1,6 @@
 //! Builds blocks.
 
-use super::{Handler, Op, branch, compute, defer, memory};
+use super::{Op, threaded};
 use crate::Flash;
 use crate::accelerator::line_of;
 use crate::datapath::Datapath;
@@ -45,7 +45,7 @@ impl<'a> Builder<'a> {
         let offset = Flash::offset_of(core.pc);
         let in_flash = (offset as usize) < core.flash.bytes().len();
         let next = Op {
-            handler: branch::fall_through,
+            handler: threaded::defer,
             instruction: Instruction::of(Kind::Nop),
             pc: core.pc,
             // Outside flash the range of lines is empty.
@@ -76,13 +76,12 @@ impl<'a> Builder<'a> {
         let conditional = it.in_block() && instruction.kind != Kind::Breakpoint;
         if conditional {
             // An instruction that is skipped takes one cycle, so the guard gives back the rest.
-            let guard = Instruction::of(Kind::Nop).imm(u32::from(cycles) - 1);
-            self.push(branch::skip_unless(it.condition()), guard, length);
+            let guard = Instruction::of(Kind::SkipUnless(it.condition()));
+            self.push(guard.imm(u32::from(cycles) - 1), 0);
         }
-        let handler = self.handler(&instruction);
-        self.push(handler.unwrap_or(defer), instruction, length);
+        let has_handler = self.push(instruction, length);
         if may_misalign_stack(&instruction) {
-            self.push(compute::align_stack, instruction, length);
+            self.push(Instruction::of(Kind::AlignStack), 0);
         }
 
         self.just_loaded = timing::loaded_by(&instruction).filter(|_| !conditional);
@@ -94,20 +93,23 @@ impl<'a> Builder<'a> {
         };
         self.next.cycles_before += cycles;
         self.next.instructions_before += 1;
-        conditional || (handler.is_some() && !always_branches(&instruction))
+        conditional || (has_handler && !always_branches(&instruction))
     }
 
-    fn handler(&self, i: &Instruction) -> Option<Handler> {
-        let access = || memory::handler(i).filter(|_| self.direct);
-        compute::handler(i.kind).or_else(access).or_else(|| branch::handler(i.kind, self.direct))
-    }
-
-    fn push(&mut self, handler: Handler, instruction: Instruction, length: u8) {
-        self.ops.push(Op { handler, instruction, length, ..self.next });
+    /// Returns whether the op can run without being deferred.
+    fn push(&mut self, instruction: Instruction, length: u8) -> bool {
+        let handler = threaded::handler(&instruction, self.direct);
+        self.ops.push(Op {
+            handler: handler.unwrap_or(threaded::defer),
+            instruction,
+            length,
+            ..self.next
+        });
+        handler.is_some()
     }
 
     fn finish(mut self) -> Vec<Op> {
-        self.ops.push(self.next);
+        self.push(Instruction::of(Kind::EndOfBlock), 0);
         self.ops
     }
 }

@@ -28,6 +28,7 @@ pub(super) fn handler(kind: Kind) -> Option<Handler> {
         Kind::Dsp(_) => dsp,
         Kind::Divide { signed } => specialise!(SIGNED: bool = signed => divide::<SIGNED>),
         Kind::Nop | Kind::IfThen => |core, op| op.next().run(core),
+        Kind::AlignStack => align_stack,
         _ => return None,
     })
 }
@@ -53,7 +54,7 @@ fn divide<const SIGNED: bool>(core: &mut Datapath, op: Cursor) -> Option<Cursor>
     op.next().run(core)
 }
 
-pub(super) fn align_stack(core: &mut Datapath, op: Cursor) -> Option<Cursor> {
+fn align_stack(core: &mut Datapath, op: Cursor) -> Option<Cursor> {
     core.r[SP] &= !3;
     op.next().run(core)
 }

@@ -33,12 +33,13 @@ pub(super) fn handler(kind: Kind, direct: bool) -> Option<Handler> {
         Kind::TableBranch(width) if direct => {
             specialise!(WIDTH: Width[Byte, Half, Word] = width => |core, op| table(core, op, WIDTH))
         }
+        Kind::SkipUnless(condition) => skip_unless(condition),
+        Kind::EndOfBlock => fall_through,
         _ => return None,
     })
 }
 
-/// The guard of an instruction in an IT block. Its `imm` is what skipping saves, in cycles.
-pub(super) fn skip_unless(condition: Condition) -> Handler {
+fn skip_unless(condition: Condition) -> Handler {
     by_condition!(CONDITION = condition => |core, op| {
         if core.flags.satisfy(CONDITION) {
             return op.next().run(core);
@@ -48,11 +49,10 @@ pub(super) fn skip_unless(condition: Condition) -> Handler {
     })
 }
 
-/// The last op of every block.
-pub(super) fn fall_through(core: &mut Datapath, op: Cursor) -> Option<Cursor> {
+fn fall_through(core: &mut Datapath, op: Cursor) -> Option<Cursor> {
     op.settle(core);
-    core.it = op.it;
-    chain(core, op.pc)
+    (core.pc, core.it) = (op.pc, op.it);
+    None
 }
 
 /// Whether a BX to `target` is no more than a jump.
@@ -67,16 +67,6 @@ pub(super) fn take(core: &mut Datapath, op: Cursor, target: u32, cycles: u64) ->
     op.settle(core);
     core.cycles += cycles;
     core.instructions += 1;
-    chain(core, target)
-}
-
-#[inline(always)]
-fn chain(core: &mut Datapath, target: u32) -> Option<Cursor> {
-    if core.cycles < core.chain_until
-        && let Some(block) = core.flash.blocks().get(target)
-    {
-        return block.run(core);
-    }
     core.pc = target;
     None
 }

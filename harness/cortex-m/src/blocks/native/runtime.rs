@@ -1,0 +1,149 @@
+//! Where compiled code keeps things, and the routines that all blocks share.
+//!
+//! RBP points at the [`Datapath`]. RAX and RCX are scratch. The other twelve hold guest registers,
+//! always zero-extended.
+
+use std::mem::offset_of;
+
+use super::x86::Size::{Long, Word};
+use super::x86::{Alu, Assembler, Place, RAX, RBP, RBX, RCX, RDI, RDX, RSI, RSP, Reg};
+use crate::accelerator::Accelerator;
+use crate::blocks::Cursor;
+use crate::datapath::Datapath;
+use crate::instruction::LR;
+
+pub(super) type Enter = unsafe extern "sysv64" fn(
+    core: *mut Datapath,
+    code: *const u8,
+    ram: *mut u8,
+    ram_bytes: usize,
+    ram_word_limit: usize,
+    until_cycle: u64,
+) -> Option<Cursor>;
+
+/// The last four arguments of [`Enter`], which stay on the stack.
+const ARGUMENTS: [Reg; 4] = [RDX, RCX, Reg(8), Reg(9)];
+pub(super) const RAM: Place = Place::At(RSP, 0);
+pub(super) const RAM_BYTES: Place = Place::At(RSP, 8);
+/// A word at any offset below this is inside RAM.
+pub(super) const RAM_WORD_LIMIT: Place = Place::At(RSP, 16);
+pub(super) const UNTIL_CYCLE: Place = Place::At(RSP, 24);
+
+pub(super) const fn field(offset: usize) -> Place {
+    Place::At(RBP, offset as i32)
+}
+
+pub(super) const PC: Place = field(offset_of!(Datapath, pc));
+pub(super) const CYCLES: Place = field(offset_of!(Datapath, cycles));
+pub(super) const INSTRUCTIONS: Place = field(offset_of!(Datapath, instructions));
+
+/// R7 is the frame pointer and SP is mostly read, so they lose least by staying in memory.
+const RESIDENT: [(u8, Reg); 12] = [
+    (0, RDX),
+    (1, RBX),
+    (2, RSI),
+    (3, RDI),
+    (4, Reg(8)),
+    (5, Reg(9)),
+    (6, Reg(10)),
+    (8, Reg(11)),
+    (9, Reg(12)),
+    (10, Reg(13)),
+    (12, Reg(14)),
+    (LR, Reg(15)),
+];
+
+const CALLEE_SAVED: [Reg; 6] = [RBX, RBP, Reg(12), Reg(13), Reg(14), Reg(15)];
+/// An odd number of them, so that with a return address they keep the stack aligned.
+const CALLER_SAVED: [Reg; 9] = [RAX, RCX, RDX, RSI, RDI, Reg(8), Reg(9), Reg(10), Reg(11)];
+
+/// Where a guest register is while compiled code runs.
+pub(super) fn guest(register: u8) -> Place {
+    let resident = RESIDENT.iter().find(|(number, _)| *number == register);
+    resident.map_or(home(register), |&(_, host)| host.into())
+}
+
+fn home(register: u8) -> Place {
+    field(offset_of!(Datapath, r.0) + 4 * usize::from(register))
+}
+
+/// Positions in the arena.
+pub(super) struct Routines {
+    pub enter: usize,
+    /// Returns `None` from [`Enter`].
+    pub leave: usize,
+    /// Returns the op in RAX from [`Enter`].
+    pub hand_over: usize,
+    /// Charges for fetching the lines EAX to ECX. Changes no register.
+    pub charge_fetch: usize,
+    /// Charges for loading from the flash offset in EAX. Changes no register.
+    pub charge_load: usize,
+}
+
+impl Routines {
+    pub fn emit(asm: &mut Assembler) -> Self {
+        let enter = enter(asm);
+        let leave = asm.position();
+        asm.store_constant(Word, RAX, 0);
+        let hand_over = hand_over(asm);
+        Self {
+            enter,
+            leave,
+            hand_over,
+            charge_fetch: charge(asm, fetch),
+            charge_load: charge(asm, load),
+        }
+    }
+}
+
+fn enter(asm: &mut Assembler) -> usize {
+    let start = asm.position();
+    // RAX only aligns the stack to 16 bytes.
+    for register in CALLEE_SAVED.into_iter().chain([RAX]).chain(ARGUMENTS.into_iter().rev()) {
+        asm.push(register);
+    }
+    asm.load(Long, RBP, RDI);
+    asm.load(Long, RAX, RSI);
+    for (number, host) in RESIDENT {
+        asm.load(Word, host, home(number));
+    }
+    asm.jump_to(RAX);
+    start
+}
+
+fn hand_over(asm: &mut Assembler) -> usize {
+    let start = asm.position();
+    for (number, host) in RESIDENT {
+        asm.store(Word, home(number), host);
+    }
+    asm.alu_constant(Alu::Add, Long, RSP, 8 * (ARGUMENTS.len() as u32 + 1));
+    CALLEE_SAVED.into_iter().rev().for_each(|register| asm.pop(register));
+    asm.ret();
+    start
+}
+
+/// A routine that adds `stall(accelerator, eax, ecx)` to the cycle count.
+fn charge(
+    asm: &mut Assembler,
+    stall: extern "sysv64" fn(&mut Accelerator, u32, u32) -> u64,
+) -> usize {
+    let start = asm.position();
+    CALLER_SAVED.into_iter().for_each(|register| asm.push(register));
+    asm.lea(Long, RDI, field(offset_of!(Datapath, accelerator)));
+    asm.load(Word, RSI, RAX);
+    asm.load(Word, RDX, RCX);
+    asm.load_pointer(RAX, stall as *const ());
+    asm.call_to(RAX);
+    asm.alu_into(Alu::Add, Long, CYCLES, RAX);
+    CALLER_SAVED.into_iter().rev().for_each(|register| asm.pop(register));
+    asm.ret();
+    start
+}
+
+extern "sysv64" fn fetch(accelerator: &mut Accelerator, first: u32, last: u32) -> u64 {
+    accelerator.fetch(first as u16, last as u16)
+}
+
+extern "sysv64" fn load(accelerator: &mut Accelerator, offset: u32, _: u32) -> u64 {
+    accelerator.load(offset)
+}
