@@ -1,0 +1,157 @@
+//! Follows the edges from one known match, keeping several readings alive until one of them wins.
+//!
+//! After a long silence the prediction is wide, and a burst of like intervals fits in several
+//! places. Only the burst's end tells them apart, so the choice has to wait until then.
+
+use super::Pair;
+use super::filter::{Filter, Prediction, Tolerance, seek};
+
+// Scores are natural logarithms of likelihoods.
+const MISS: f64 = -4.0;
+const SKIP: f64 = -2.0;
+/// A glitch that rings is one accident, however many edges it has.
+const MAX_SKIPS_CHARGED: usize = 4;
+const UNCOUNTED_WRAP: f64 = -4.0;
+/// A reading this far behind the best is dropped.
+const BEAM: f64 = 50.0;
+/// A reading that wins by less than this has not shown that it is right.
+const MARGIN: f64 = 3.0;
+const MAX_READINGS: usize = 48;
+const MAX_CANDIDATES: usize = 32;
+/// With this many misses more than matches, the start was false or the capture is over.
+const MAX_NET_MISSES: i64 = 2000;
+const WRAP_S: f64 = (1u64 << 32) as f64 / 1e6;
+
+/// One way to match the marks so far.
+#[derive(Clone, Copy)]
+struct Reading {
+    filter: Filter,
+    score: f64,
+    /// Its last match.
+    node: usize,
+    edge: usize,
+    /// Where the last search for an edge ended.
+    cursor: usize,
+}
+
+struct Node {
+    pair: Pair,
+    previous: usize,
+    doubtful: bool,
+}
+
+struct Tracker<'a> {
+    edges_s: &'a [f64],
+    tolerance: Tolerance,
+    nodes: Vec<Node>,
+}
+
+/// The matches from `start` onwards, in order. `filter` stands at `start`.
+pub fn track(
+    marks_s: &[f64],
+    edges_s: &[f64],
+    start: Pair,
+    filter: Filter,
+    tolerance: Tolerance,
+) -> Vec<Pair> {
+    let nodes = vec![Node { pair: start, previous: 0, doubtful: false }];
+    let mut tracker = Tracker { edges_s, tolerance, nodes };
+    let mut readings =
+        vec![Reading { filter, score: 0.0, node: 0, edge: start.edge, cursor: start.edge + 1 }];
+    let (mut matches, mut net_misses) = (Vec::new(), 0);
+    for (mark, &mark_s) in marks_s.iter().enumerate().skip(start.mark + 1) {
+        for reading in &mut readings {
+            tracker.branch(reading, mark_s, &mut matches);
+        }
+        tracker.merge(mark, &mut matches, &mut readings);
+        readings.sort_by(|a, b| b.score.total_cmp(&a.score));
+        let best = readings[0];
+        readings.truncate(MAX_READINGS);
+        readings.retain(|reading| reading.score >= best.score - BEAM);
+        net_misses += if tracker.nodes[best.node].pair.mark == mark { -1 } else { 1 };
+        if net_misses > MAX_NET_MISSES {
+            break;
+        }
+    }
+    for rival in &readings[1..] {
+        tracker.contest(&readings[0], rival);
+    }
+    tracker.pairs(readings[0].node)
+}
+
+impl Tracker<'_> {
+    /// Adds the readings in which the mark has an edge, and makes `reading` the one where it has not.
+    fn branch(&self, reading: &mut Reading, mark_s: f64, matches: &mut Vec<Reading>) {
+        let edges_s = self.edges_s;
+        let expected = reading.filter.predict(mark_s, self.tolerance);
+        let (from, found) = (*reading, matches.len());
+        let mut offer = |expected: &Prediction, edge: usize, penalty: f64| {
+            if (edges_s[edge] - expected.time_s()).abs() <= expected.reach_s() {
+                let skips = (edge - from.edge - 1).min(MAX_SKIPS_CHARGED) as f64;
+                let score =
+                    from.score + expected.log_density(edges_s[edge]) + SKIP * skips + penalty;
+                let filter = expected.matched(mark_s, edges_s[edge]);
+                matches.push(Reading { filter, score, node: from.node, edge, cursor: edge + 1 });
+            }
+        };
+        let centre = seek(edges_s, from.cursor, expected.time_s());
+        let in_reach =
+            |edge: &usize| (edges_s[*edge] - expected.time_s()).abs() <= expected.reach_s();
+        let before = (from.edge + 1..centre).rev().take(MAX_CANDIDATES).take_while(in_reach);
+        let after = (centre..edges_s.len()).take(MAX_CANDIDATES).take_while(in_reach);
+        before.chain(after).for_each(|edge| offer(&expected, edge, 0.0));
+
+        // Firmware that slept through a wrap of its clock reports too short a silence.
+        let next = from.edge + 1..edges_s.len().min(from.edge + 1 + MAX_CANDIDATES);
+        if edges_s[next.end - 1] - expected.time_s() > WRAP_S / 2.0 {
+            for edge in next {
+                let wraps = ((edges_s[edge] - expected.time_s()) / WRAP_S).round();
+                if wraps >= 1.0 {
+                    let later = from.filter.predict(mark_s + wraps * WRAP_S, self.tolerance);
+                    offer(&later, edge, UNCOUNTED_WRAP);
+                }
+            }
+        }
+        // Beyond the last edge, a mark with no edge may only mean that the capture has ended.
+        if centre < edges_s.len() || matches.len() > found {
+            reading.score += MISS;
+        }
+        reading.cursor = centre;
+    }
+
+    /// Of the readings that give the mark the same edge, keeps the best.
+    fn merge(&mut self, mark: usize, matches: &mut Vec<Reading>, readings: &mut Vec<Reading>) {
+        matches.sort_by(|a, b| a.edge.cmp(&b.edge).then(b.score.total_cmp(&a.score)));
+        let scores = matches.iter().chain(&*readings).map(|reading| reading.score);
+        let floor = scores.fold(f64::NEG_INFINITY, f64::max) - BEAM;
+        for group in matches.chunk_by(|a, b| a.edge == b.edge).filter(|g| g[0].score >= floor) {
+            let best = group[0];
+            group[1..].iter().for_each(|rival| self.contest(&best, rival));
+            readings.push(Reading { node: self.nodes.len(), ..best });
+            let pair = Pair { mark, edge: best.edge };
+            self.nodes.push(Node { pair, previous: best.node, doubtful: false });
+        }
+        matches.clear();
+    }
+
+    /// If the rival is nearly as good, doubts the winner's matches back to where the two agree.
+    fn contest(&mut self, winner: &Reading, rival: &Reading) {
+        let (mut ours, mut theirs) = (winner.node, rival.node);
+        while winner.score - rival.score < MARGIN && ours != theirs {
+            if ours > theirs {
+                self.nodes[ours].doubtful = true;
+                ours = self.nodes[ours].previous;
+            } else {
+                theirs = self.nodes[theirs].previous;
+            }
+        }
+    }
+
+    fn pairs(&self, last: usize) -> Vec<Pair> {
+        let chain = std::iter::successors(Some(last), |&n| (n > 0).then(|| self.nodes[n].previous));
+        let sure = chain.map(|node| &self.nodes[node]).filter(|node| !node.doubtful);
+        let mut pairs: Vec<Pair> = sure.map(|node| node.pair).collect();
+        pairs.reverse();
+        pairs
+    }
+}

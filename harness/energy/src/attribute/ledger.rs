@@ -1,0 +1,155 @@
+//! One rail's energy, block by block.
+
+use std::ops::{Add, Range, Sub};
+
+use super::Rail;
+use super::blocks::Block;
+use crate::calibration::COVERAGE_95;
+use crate::{Budget, RailTrace, SleepPower};
+
+/// Sums over some blocks of one rail.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Amount {
+    pub charge_c: f64,
+    pub time_s: f64,
+    pub samples: f64,
+    dark_s: f64,
+    /// The variance that sample noise gives the charge.
+    noise_c2: f64,
+    /// The charge moved in from neighbouring blocks, for steps taken to lie at the edges.
+    moved_c: f64,
+    /// The squares of the charges moved at the ends of whole instances.
+    moved_c2: f64,
+}
+
+pub struct Ledger<'a> {
+    pub rail: &'a Rail,
+    pub sleep: Option<SleepPower>,
+    /// Sums from the first block up to each, so that any range is one subtraction.
+    sums: Vec<Amount>,
+    spoilt: Vec<usize>,
+    /// The charge moved across the start of each block.
+    moved_c: Vec<f64>,
+}
+
+impl<'a> Ledger<'a> {
+    pub fn new(rail: &'a Rail, trace: &RailTrace, blocks: &[Block]) -> Self {
+        let mut ledger = Self {
+            rail,
+            sleep: None,
+            sums: vec![Amount::default()],
+            spoilt: vec![0],
+            moved_c: vec![0.0],
+        };
+        let gain = rail.calibration.gain_v_per_a;
+        let (mut sum, mut spoilt, mut moved_in_c) = (Amount::default(), 0, 0.0);
+        for block in blocks {
+            let interval = block.on(trace);
+            let moved_out_c = f64::from(interval.step_share) / gain;
+            let moved_c = moved_in_c - moved_out_c;
+            sum = sum
+                + Amount {
+                    charge_c: rail.calibration.charge_c(&interval) + moved_c,
+                    time_s: interval.covered_s,
+                    samples: interval.samples as f64,
+                    dark_s: interval.dark_s(),
+                    noise_c2: (interval.integral_noise() / gain).powi(2),
+                    moved_c,
+                    moved_c2: 0.0,
+                };
+            spoilt += usize::from(interval.incomplete || interval.clipped > 0);
+            moved_in_c = moved_out_c;
+            ledger.sums.push(sum);
+            ledger.spoilt.push(spoilt);
+            ledger.moved_c.push(moved_out_c);
+        }
+        ledger
+    }
+
+    pub fn amount(&self, blocks: Range<usize>) -> Amount {
+        let moved_c2 = self.moved_c[blocks.start].powi(2) + self.moved_c[blocks.end].powi(2);
+        Amount { moved_c2, ..self.sums[blocks.end] - self.sums[blocks.start] }
+    }
+
+    /// Whether the blocks have neither gaps nor clipping.
+    pub fn is_sound(&self, blocks: Range<usize>) -> bool {
+        self.spoilt[blocks.end] == self.spoilt[blocks.start]
+    }
+
+    pub fn gross_mj(&self, amount: Amount) -> f64 {
+        self.mj(amount.charge_c)
+    }
+
+    pub fn net_mj(&self, amount: Amount) -> Option<f64> {
+        self.sleep.map(|sleep| self.gross_mj(amount) - sleep.power_mw * amount.time_s)
+    }
+
+    pub fn budget(&self, amount: Amount) -> Budget {
+        let calibration = &self.rail.calibration;
+        let offset_a = calibration.offset_u95_v / calibration.gain_v_per_a;
+        // A sensor that is cut off shows neither its offset nor the current, which may be this much.
+        let is_cut_off = calibration.cut_off_a() > 0.0;
+        let dark_s = if is_cut_off { amount.dark_s } else { 0.0 };
+        let live_s = amount.time_s - dark_s;
+        let offset_c = offset_a * live_s + calibration.cut_off_a() * dark_s;
+        // The step may not have been at the edge at all; and where it was, each instance is still
+        // off by up to half a sample of it, at random.
+        let scatter_c2 = 3.0 * amount.moved_c2 * COVERAGE_95.powi(2);
+        let terms_c = [
+            calibration.shunt_u95 * amount.charge_c,
+            calibration.gain_u95 * (amount.charge_c - calibration.pivot_a * live_s),
+            offset_c,
+            self.rail.supply_u95 * amount.charge_c,
+            (amount.moved_c.powi(2) + scatter_c2).sqrt(),
+            COVERAGE_95 * amount.noise_c2.max(0.0).sqrt(),
+        ];
+        Budget::new(terms_c.map(|charge_c| self.mj(charge_c)))
+    }
+
+    /// Takes the mean over the sleep reference windows as the rail's sleep power.
+    pub fn measure_sleep(&mut self, windows: impl Iterator<Item = Range<usize>>) {
+        let sound = windows.filter(|window| self.is_sound(window.clone()));
+        let amount = sound.fold(Amount::default(), |sum, window| sum + self.amount(window));
+        self.sleep = (amount.time_s > 0.0).then(|| {
+            let power_mw = self.gross_mj(amount) / amount.time_s;
+            let u95_mw = self.budget(amount).combined_mj / amount.time_s;
+            let resolved = power_mw > u95_mw && amount.dark_s < amount.time_s / 2.0;
+            let upper_bound_mw = (!resolved).then_some(power_mw.max(0.0) + u95_mw);
+            SleepPower { power_mw, u95_mw, upper_bound_mw, measured_s: amount.time_s }
+        });
+    }
+
+    fn mj(&self, charge_c: f64) -> f64 {
+        charge_c * self.rail.supply_v * 1e3
+    }
+}
+
+impl Amount {
+    fn combined(self, other: Self, sign: f64) -> Self {
+        Self {
+            charge_c: self.charge_c + sign * other.charge_c,
+            time_s: self.time_s + sign * other.time_s,
+            samples: self.samples + sign * other.samples,
+            dark_s: self.dark_s + sign * other.dark_s,
+            noise_c2: self.noise_c2 + sign * other.noise_c2,
+            moved_c: self.moved_c + sign * other.moved_c,
+            moved_c2: self.moved_c2 + sign * other.moved_c2,
+        }
+    }
+}
+
+impl Add for Amount {
+    type Output = Self;
+
+    fn add(self, other: Self) -> Self {
+        self.combined(other, 1.0)
+    }
+}
+
+impl Sub for Amount {
+    type Output = Self;
+
+    fn sub(self, other: Self) -> Self {
+        self.combined(other, -1.0)
+    }
+}

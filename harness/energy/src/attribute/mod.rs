@@ -1,0 +1,209 @@
+//! Gives each rail's energy to the operations that spent it.
+
+mod blocks;
+mod ledger;
+mod operations;
+mod phases;
+mod stays;
+
+use std::collections::BTreeMap;
+use std::ops::Range;
+
+use eesmr_spans::Name;
+use serde::{Deserialize, Serialize};
+
+use crate::align::{Aligned, align};
+use crate::marks::Marks;
+use crate::warning::warnings;
+use crate::{AlignError, Calibration, CalibrationError, Energy, Log, Operation, Trace, TraceError};
+use blocks::Block;
+use ledger::Ledger;
+use operations::{Split, Sum};
+use stays::{Label, Stay, Stays};
+
+/// What decides whose energy a rail's is.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Cut {
+    /// The innermost open span: for the processor, or for a whole board.
+    Spans,
+    /// The radio's state, since it works while the processor does something else.
+    Radio,
+}
+
+/// How to read one rail of a trace.
+#[derive(Debug, Clone, PartialEq)]
+#[non_exhaustive]
+pub struct Rail {
+    pub name: String,
+    pub cut: Cut,
+    pub calibration: Calibration,
+    pub supply_v: f64,
+    /// How well the supply is known, as a fraction of it.
+    pub supply_u95: f64,
+}
+
+impl Rail {
+    /// A rail whose supply is known to 1%.
+    pub fn new(name: impl Into<String>, cut: Cut, calibration: Calibration, supply_v: f64) -> Self {
+        Self { name: name.into(), cut, calibration, supply_v, supply_u95: 0.01 }
+    }
+}
+
+/// Why there are no figures.
+#[derive(Debug, Clone, PartialEq, thiserror::Error)]
+#[non_exhaustive]
+pub enum AnalysisError {
+    #[error(transparent)]
+    Trace(#[from] TraceError),
+    #[error(transparent)]
+    Align(#[from] AlignError),
+    #[error(
+        "the trace has {captured} rails and {described} are described; describe each, and at least one"
+    )]
+    RailCount { captured: usize, described: usize },
+    #[error("rail {rail} has no samples; check its channel")]
+    NoSamples { rail: String },
+    #[error("rail {rail} needs a supply voltage above zero, and an uncertainty not below")]
+    Supply { rail: String },
+    #[error("the calibration of rail {rail} is unusable: {cause}")]
+    Calibration { rail: String, cause: CalibrationError },
+}
+
+/// What all cuts share.
+struct Context<'a> {
+    trace: &'a Trace,
+    log: &'a Log,
+    marks: &'a Marks,
+    aligned: &'a Aligned,
+    blocks: Vec<Block>,
+    /// For each matched mark, the block that it begins.
+    block_after: Vec<Option<usize>>,
+}
+
+/// Aligns a log with its trace and attributes the energy. `rails` describes the trace's, in order.
+pub fn analyze(trace: &Trace, log: &Log, rails: &[Rail]) -> Result<Energy, AnalysisError> {
+    validate(trace, rails)?;
+    let marks = Marks::new(log);
+    let aligned = align(trace, &marks)?;
+    let context = Context::new(trace, log, &marks, &aligned);
+    let (span_stays, radio_stays) = (Stays::of_spans(&marks), Stays::of_radio(&marks));
+    let ledgers = context.ledgers(rails, &span_stays);
+    let spans = Split::new(Cut::Spans, &context, &span_stays, &ledgers);
+    let radio = Split::new(Cut::Radio, &context, &radio_stays, &ledgers);
+
+    let by_rail = ledgers.iter().map(|ledger| match ledger.rail.cut {
+        Cut::Spans => spans.rail(ledger),
+        Cut::Radio => radio.rail(ledger),
+    });
+    let by_rail: Vec<_> = by_rail.collect();
+    let (operations, never_measured) = named_operations(&spans, &radio, log);
+    let empty_spans = spans.operations(|l| (l == Label::Span(Name::EMPTY_SPAN)).then_some(""));
+    let all: Vec<&Ledger<'_>> = ledgers.iter().collect();
+    let total = Sum::over(&all, std::iter::once(0..context.blocks.len()));
+    let mut energy = Energy {
+        total_mj: total.gross_mj,
+        net_mj: total.net_mj,
+        idle_mj: by_rail.iter().map(|rail| rail.idle_mj).sum(),
+        unattributed_mj: by_rail.iter().map(|rail| rail.unattributed_mj).sum(),
+        budget: total.budget,
+        duration_s: trace.extent_s().map_or(0.0, |(start_s, end_s)| end_s - start_s),
+        rails: by_rail,
+        operations,
+        phases: phases::phases(&context, &all),
+        empty_span: empty_spans.into_values().find_map(Result::ok),
+        alignment: aligned.quality,
+        clock: aligned.clock.clone(),
+        warnings: Vec::new(),
+    };
+    energy.warnings = warnings(&energy, &never_measured, trace, log);
+    Ok(energy)
+}
+
+fn validate(trace: &Trace, rails: &[Rail]) -> Result<(), AnalysisError> {
+    trace.validate()?;
+    if rails.is_empty() || rails.len() != trace.rails.len() {
+        return Err(AnalysisError::RailCount {
+            captured: trace.rails.len(),
+            described: rails.len(),
+        });
+    }
+    for (described, captured) in rails.iter().zip(&trace.rails) {
+        let Rail { supply_v, supply_u95, .. } = *described;
+        let rail = described.name.clone();
+        if captured.extent_s.is_none() {
+            return Err(AnalysisError::NoSamples { rail });
+        }
+        if !(supply_v > 0.0 && supply_u95 >= 0.0 && (supply_v + supply_u95).is_finite()) {
+            return Err(AnalysisError::Supply { rail });
+        }
+        let calibrated = described.calibration.validate();
+        calibrated.map_err(|cause| AnalysisError::Calibration { rail, cause })?;
+    }
+    Ok(())
+}
+
+/// The operations of both cuts, and the instance counts of those that could never be measured.
+fn named_operations(
+    spans: &Split<'_>,
+    radio: &Split<'_>,
+    log: &Log,
+) -> (BTreeMap<String, Operation>, BTreeMap<String, usize>) {
+    let name = |label| match label {
+        Label::Span(name) => log.names.get(&name.0).map(String::as_str),
+        Label::RadioTx => Some("radio_tx"),
+        Label::RadioRx => Some("radio_rx"),
+    };
+    let (mut measured, mut unmeasured) = (BTreeMap::new(), BTreeMap::new());
+    for (name, operation) in radio.operations(name).into_iter().chain(spans.operations(name)) {
+        let mut name = name.to_owned();
+        while measured.contains_key(&name) || unmeasured.contains_key(&name) {
+            name += " (span)";
+        }
+        match operation {
+            Ok(operation) => drop(measured.insert(name, operation)),
+            Err(instances) => drop(unmeasured.insert(name, instances)),
+        }
+    }
+    (measured, unmeasured)
+}
+
+impl<'a> Context<'a> {
+    fn new(trace: &'a Trace, log: &'a Log, marks: &'a Marks, aligned: &'a Aligned) -> Self {
+        let blocks = blocks::blocks(marks, aligned, trace.edges_s.len());
+        let mut block_after = vec![None; marks.all.len()];
+        for (index, pair) in aligned.pairs.iter().enumerate() {
+            block_after[pair.mark] = Some(index + 1);
+        }
+        // What outlasts the log ends with the capture, if the last block is known to be part of it.
+        let tail_is_known = blocks[blocks.len() - 1].stretches.contains(&marks.all.len());
+        block_after.push(Some(blocks.len() - usize::from(!tail_is_known)));
+        Self { trace, log, marks, aligned, blocks, block_after }
+    }
+
+    fn ledgers(&self, rails: &'a [Rail], spans: &Stays) -> Vec<Ledger<'a>> {
+        let ledgers = rails.iter().zip(&self.trace.rails).map(|(rail, captured)| {
+            let windows =
+                spans.all.iter().filter(|s| s.label == Label::Span(Name::SLEEP_REFERENCE));
+            let mut ledger = Ledger::new(rail, captured, &self.blocks);
+            ledger.measure_sleep(windows.filter_map(|window| self.extent(window)));
+            ledger
+        });
+        ledgers.collect()
+    }
+
+    /// The blocks of a stay, if both of its ends have edges.
+    fn extent(&self, stay: &Stay) -> Option<Range<usize>> {
+        let blocks = self.block_after[stay.start?]?..self.block_after[stay.end?]?;
+        (!blocks.is_empty()).then_some(blocks)
+    }
+
+    fn times_s(&self, blocks: Range<usize>) -> (f64, f64) {
+        let (first_s, last_s) = self.trace.extent_s().unwrap_or_default();
+        let edges_s = &self.trace.edges_s;
+        let start = self.blocks[blocks.start].intervals.start.checked_sub(1);
+        let start_s = start.map_or(first_s.min(edges_s[0]), |edge| edges_s[edge]);
+        let end = edges_s.get(self.blocks[blocks.end - 1].intervals.end - 1);
+        (start_s, end.copied().unwrap_or(last_s.max(start_s)))
+    }
+}
