@@ -1,0 +1,120 @@
+//! The lines that a board logs, from which the host judges safety, liveness and delays.
+//!
+//! Each is a word and then `key=value` pairs. One table defines the type, the board's defmt
+//! writer, the text and the host's parser, so they cannot drift apart.
+
+use core::fmt;
+
+use eesmr_consensus::{BlameReason, MessageId, NodeId, RoleKind};
+
+use crate::field::{BlockHash, Counter, Field, Shown};
+
+macro_rules! events {
+    ($($(#[$doc:meta])* $variant:ident { $($field:ident: $type:ty),* } = $word:literal, $template:literal;)*) => {
+        /// One line of a board's log. Its time is the defmt frame's timestamp.
+        #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+        #[non_exhaustive]
+        pub enum Event {
+            $($(#[$doc])* $variant { $($field: $type),* },)*
+        }
+
+        impl Event {
+            /// Reads a decoded log line. `Ok(None)` means that it is some other kind of line.
+            pub fn parse(line: &str) -> Result<Option<Self>, MalformedEvent> {
+                let mut words = line.split_ascii_whitespace();
+                Ok(Some(match words.next() {
+                    $(Some($word) => Self::$variant {
+                        $($field: value(words.clone(), $word, stringify!($field))?),*
+                    },)*
+                    _ => return Ok(None),
+                }))
+            }
+
+            /// Writes the line, whatever the log filter.
+            #[cfg(feature = "defmt")]
+            pub fn log(&self) {
+                match *self {
+                    $(Self::$variant { $($field),* } => defmt::println!($template $(, $field.logged())*),)*
+                }
+            }
+        }
+
+        impl fmt::Display for Event {
+            fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+                match *self {
+                    $(Self::$variant { $($field),* } => {
+                        f.write_str($word)?;
+                        $(write!(f, " {}={}", stringify!($field), Shown($field))?;)*
+                    })*
+                }
+                Ok(())
+            }
+        }
+
+        #[cfg(test)]
+        const TEMPLATES: &[(&str, &[&str], &str)] = &[$(($word, &[$(stringify!($field)),*], $template)),*];
+    };
+}
+
+events! {
+    /// Slot 0 begins. All boards log this at the same instant, so it ties their clocks together.
+    Start { node: NodeId, run: u64 } = "start", "start node={=u8} run={=u64}";
+    Stop { node: NodeId } = "stop", "stop node={=u8}";
+    Propose { height: u32, view: u32, round: u32 } =
+        "propose", "propose height={=u32} view={=u32} round={=u32}";
+    /// Heights come in order, from 1, each once.
+    Commit { height: u32, view: u32, block: BlockHash } =
+        "commit", "commit height={=u32} view={=u32} block={}";
+    Blame { view: u32, reason: BlameReason } = "blame", "blame view={=u32} reason={=str}";
+    /// The node entered a view. View 1 is entered at the start.
+    View { view: u32, leader: NodeId } = "view", "view view={=u32} leader={=u8}";
+    Equivocation { view: u32, round: u32 } =
+        "equivocation", "equivocation view={=u32} round={=u32}";
+    /// The node's Byzantine role did something.
+    Acted { role: RoleKind } = "acted", "acted role={=str}";
+    /// The node made a message that should reach every correct node within Δ.
+    Sent { id: MessageId } = "sent", "sent id={=u32}";
+    /// The node took another's message for the first time.
+    Received { id: MessageId } = "received", "received id={=u32}";
+    /// A message, the node's own or relayed, was handed to the link.
+    Transmit { bytes: u32 } = "transmit", "transmit bytes={=u32}";
+    /// The link handed over a whole message, new or not.
+    Deliver { from: NodeId, bytes: u32 } = "deliver", "deliver from={=u8} bytes={=u32}";
+    /// A total of the link's since slot 0. All are logged before each change of phase, and at the stop.
+    Count { name: Counter, value: u32 } = "count", "count name={=str} value={=u32}";
+    /// The primitives workload is over. Every round's signature should have verified.
+    Primitives { rounds: u32, verified: u32 } =
+        "primitives", "primitives rounds={=u32} verified={=u32}";
+    /// In the k-cast workload, this listener missed `count` messages from number `first` on.
+    Missed { first: u32, count: u32 } = "missed", "missed first={=u32} count={=u32}";
+    /// A listener's totals for the k-cast workload, at the stop.
+    Kcasts { received: u32, missed: u32 } = "kcasts", "kcasts received={=u32} missed={=u32}";
+}
+
+/// A line that begins like an event, and is not one.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+#[error("a `{event}` line lacks a valid `{field}`")]
+pub struct MalformedEvent {
+    pub event: &'static str,
+    pub field: &'static str,
+}
+
+fn value<'a, T: Field>(
+    mut pairs: impl Iterator<Item = &'a str>,
+    event: &'static str,
+    field: &'static str,
+) -> Result<T, MalformedEvent> {
+    let text = pairs.find_map(|pair| pair.strip_prefix(field)?.strip_prefix('='));
+    text.and_then(T::read).ok_or(MalformedEvent { event, field })
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn templates_name_their_fields_in_order() {
+        for (word, fields, template) in super::TEMPLATES {
+            let keys = template.split(' ').map(|pair| pair.split('=').next().unwrap());
+            assert!(keys.eq([word].into_iter().chain(*fields).copied()), "{template}");
+        }
+    }
+}

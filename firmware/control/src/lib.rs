@@ -1,0 +1,55 @@
+//! What host and board say on the serial line. Both sides use this crate.
+//!
+//! The host sends one [`Command`] at a time and waits for its [`Report::Reply`]. Without one, it
+//! sends the command again under the same sequence number, which the board answers without
+//! carrying it out twice. A trial, after a reset, is:
+//!
+//! 1. [`Command::Hello`] and [`Command::Configure`];
+//! 2. [`Command::SecretKey`], a [`Command::PublicKey`] for every node, and any [`Command::Role`];
+//! 3. [`Command::Start`], once the meter is recording;
+//! 4. [`Command::Stop`], once [`Report::Progress`] shows enough blocks.
+//!
+//! ```
+//! use eesmr_control::{Command, Deframer, Frame};
+//!
+//! let sent = Frame { sequence: 7, body: Command::Start { delay_us: 50_000 } };
+//! let bytes = sent.to_vec()?;
+//!
+//! let mut deframer = Deframer::new();
+//! for byte in bytes {
+//!     if let Some(received) = deframer.push::<Command>(byte) {
+//!         assert_eq!(received, Ok(sent));
+//!     }
+//! }
+//! # Ok::<(), eesmr_control::TooLong>(())
+//! ```
+
+#![no_std]
+
+#[cfg(feature = "std")]
+extern crate std;
+
+mod command;
+mod event;
+mod field;
+mod frame;
+mod image;
+mod report;
+mod setup;
+
+pub use command::Command;
+pub use event::{Event, MalformedEvent};
+pub use field::{BlockHash, Counter};
+pub use frame::{Damage, Deframer, Frame, MAX_DATA_BYTES, MAX_FRAME_BYTES, TooLong};
+pub use image::{ImageInfo, VERSION};
+pub use report::{
+    Answer, Fault, Hello, Progress, RadioFault, RadioIdentity, Refusal, Report, Summary,
+};
+pub use setup::{MemoryPlan, POOL_BYTES, Setup, SetupError, Workload};
+
+/// The speed of the serial line, which is 8N1 with no flow control.
+pub const BAUD: u32 = 1_000_000;
+
+/// From the instant that [`Command::Start`] names to slot 0. In it a board pulses the run id on
+/// the marker, marks empty spans, and sleeps for 5 s as the reference for net energy.
+pub const PREAMBLE_US: u64 = 5_200_000;

@@ -1,0 +1,226 @@
+//! The node's life from reset to stop, as the host's commands lead it.
+
+use eesmr_consensus::{NodeId, NodeSet, Role};
+use eesmr_control::{
+    Answer, Command, Fault, Hello, POOL_BYTES, RadioIdentity, Refusal, Report, Setup, Summary,
+    VERSION, Workload,
+};
+use eesmr_crypto::{KeyRing, Scheme, sha256};
+
+use crate::inbox::Inbox;
+use crate::signal::Signal;
+use crate::trial::{Opening, Trial};
+use crate::{Board, NEVER};
+
+/// The bulk of a node's RAM. It is too large for a stack, so keep it in a static.
+pub struct Memory {
+    keys: KeyRing,
+    pool: [u8; POOL_BYTES],
+}
+
+impl Memory {
+    pub const EMPTY: Self = Self { keys: KeyRing::new(Scheme::Rsa1024), pool: [0; POOL_BYTES] };
+}
+
+/// The part of the application that runs in the main loop.
+pub struct Node<'m> {
+    inbox: Inbox,
+    session: Session<'m>,
+}
+
+struct Session<'m> {
+    keys: &'m mut KeyRing,
+    /// The trial takes this, so there is one trial to a reset.
+    pool: Option<&'m mut [u8]>,
+    run_id: Option<u64>,
+    setup: Option<Setup>,
+    role: Option<Role>,
+    signal: Option<Signal>,
+    trial: Option<Trial<'m>>,
+    summary: Option<Summary>,
+    radio_fault_reported: bool,
+}
+
+impl<'m> Node<'m> {
+    pub fn new(memory: &'m mut Memory, board: &mut impl Board<'m>) -> Self {
+        board.report(Report::Booted { control_version: VERSION });
+        let session = Session {
+            keys: &mut memory.keys,
+            pool: Some(&mut memory.pool),
+            run_id: None,
+            setup: None,
+            role: None,
+            signal: None,
+            trial: None,
+            summary: None,
+            radio_fault_reported: false,
+        };
+        Self { inbox: Inbox::default(), session }
+    }
+
+    /// Does some of the work that is due. Call it again at the time that it returns, or sooner if
+    /// a command arrives or the radio task asks.
+    pub fn poll(&mut self, board: &mut impl Board<'m>) -> u64 {
+        self.inbox
+            .serve(board, |board, command, damaged| self.session.obey(board, command, damaged));
+        self.session.poll(board)
+    }
+}
+
+impl<'m> Session<'m> {
+    fn poll(&mut self, board: &mut impl Board<'m>) -> u64 {
+        if let Some(fault) = board.with_radio(|radio| radio.fault())
+            && !core::mem::replace(&mut self.radio_fault_reported, true)
+        {
+            board.flush_log();
+            board.report(Report::Fault(Fault::Radio(fault)));
+        }
+        if let Some(signal) = &mut self.signal {
+            if let Some(deadline_us) = signal.poll(board) {
+                return deadline_us;
+            }
+            self.signal = None;
+            board.report(Report::Finished);
+        }
+        self.trial.as_mut().map_or(NEVER, |trial| trial.poll(board, self.keys))
+    }
+
+    fn obey(
+        &mut self,
+        board: &mut impl Board<'m>,
+        command: Command<'_>,
+        damaged_commands: u32,
+    ) -> Result<Answer, Refusal> {
+        if let Some(signal) = self.signal.take_if(|_| !matches!(command, Command::Ping)) {
+            signal.cancel(board);
+        }
+        match command {
+            Command::Hello { run_id, image_bytes } => {
+                return self.greet(board, run_id, image_bytes);
+            }
+            Command::Stop => return self.stop(board, damaged_commands).map(Answer::Stopped),
+            Command::CheckRadio => return self.reset_radio(board).map(Answer::Radio),
+            Command::Ping => {}
+            Command::Configure(setup) => self.configure(board, setup)?,
+            Command::SecretKey(key) => {
+                self.configured()?;
+                self.keys.load_secret(key).map_err(|_| Refusal::BadKey)?;
+            }
+            Command::PublicKey { node, key } => self.load_public_key(node, key)?,
+            Command::Role(role) => self.set_role(role)?,
+            Command::Start { delay_us } => self.start(board, delay_us)?,
+            Command::Message(bytes) => {
+                let consensus = self.trial.as_mut().and_then(Trial::running_consensus);
+                consensus.ok_or(Refusal::NotRunning)?.handle_host_message(board, self.keys, bytes);
+            }
+            Command::Signal { pulses, half_period_ms } => {
+                self.reset_radio(board)?;
+                self.signal = Some(Signal::new(board.now_us(), pulses, half_period_ms));
+            }
+        }
+        Ok(Answer::Done)
+    }
+
+    fn not_started(&self) -> Result<(), Refusal> {
+        self.pool.as_ref().map(drop).ok_or(Refusal::AlreadyStarted)
+    }
+
+    /// The setup, between `Configure` and `Start`.
+    fn configured(&self) -> Result<Setup, Refusal> {
+        self.not_started()?;
+        self.setup.ok_or(Refusal::NotConfigured)
+    }
+
+    fn greet(
+        &mut self,
+        board: &impl Board<'m>,
+        run_id: u64,
+        image_bytes: u32,
+    ) -> Result<Answer, Refusal> {
+        self.not_started()?;
+        let image = board.flash().get(..image_bytes as usize).ok_or(Refusal::ImageTooLong)?;
+        self.run_id = Some(run_id);
+        Ok(Answer::Hello(Hello { control_version: VERSION, run_id, image_sha256: sha256(image) }))
+    }
+
+    fn reset_radio(&mut self, board: &mut impl Board<'m>) -> Result<RadioIdentity, Refusal> {
+        self.not_started()?;
+        self.radio_fault_reported = false;
+        let address = self.setup.map(|setup| setup.link().address());
+        let identity = board.with_radio(|radio| radio.reset(address));
+        self.setup = self.setup.filter(|_| identity.is_ok());
+        identity.map_err(Refusal::Radio)
+    }
+
+    fn configure(&mut self, board: &mut impl Board<'m>, setup: Setup) -> Result<(), Refusal> {
+        self.not_started()?;
+        self.run_id.ok_or(Refusal::NotGreeted)?;
+        setup.check().map_err(|_| Refusal::BadSetup)?;
+        (self.setup, self.role) = (Some(setup), None);
+        self.keys.reset(setup.scheme);
+        self.reset_radio(board).map(drop)
+    }
+
+    fn load_public_key(&mut self, node: NodeId, key: &[u8]) -> Result<(), Refusal> {
+        if node >= self.configured()?.schedule.nodes {
+            return Err(Refusal::NoSuchNode(node));
+        }
+        self.keys.load_public(node, key).map_err(|_| Refusal::BadKey)
+    }
+
+    fn set_role(&mut self, role: Option<Role>) -> Result<(), Refusal> {
+        match &mut self.trial {
+            Some(trial) => trial.set_role(role),
+            None if self.summary.is_some() => return Err(Refusal::NotRunning),
+            None => _ = self.configured()?,
+        }
+        self.role = role;
+        Ok(())
+    }
+
+    fn start(&mut self, board: &mut impl Board<'m>, delay_us: u32) -> Result<(), Refusal> {
+        let time_us = board.now_us() + u64::from(delay_us);
+        let setup = self.configured()?;
+        let run_id = self.run_id.ok_or(Refusal::NotGreeted)?;
+        self.check_keys(&setup)?;
+        let pool = self.pool.take().ok_or(Refusal::AlreadyStarted)?;
+        let trial = Trial::open(&mut self.trial, board, &setup, Opening { run_id, time_us }, pool);
+        trial.ok_or(Refusal::BadSetup)?.set_role(self.role);
+        Ok(())
+    }
+
+    fn check_keys(&self, setup: &Setup) -> Result<(), Refusal> {
+        let signers = match setup.workload {
+            Workload::Consensus => NodeSet::first(setup.consensus.nodes),
+            Workload::Primitives { .. } => NodeSet::only(setup.node),
+            Workload::Kcasts { .. } => return Ok(()),
+        };
+        if !self.keys.has_secret() {
+            return Err(Refusal::MissingSecretKey);
+        }
+        let missing = signers.iter().find(|&node| !self.keys.has_public(node));
+        missing.map_or(Ok(()), |node| Err(Refusal::MissingPublicKey(node)))
+    }
+
+    fn stop(
+        &mut self,
+        board: &mut impl Board<'m>,
+        damaged_commands: u32,
+    ) -> Result<Summary, Refusal> {
+        if let Some(trial) = &mut self.trial {
+            let link = trial.stop(board);
+            self.trial = None;
+            board.flush_log();
+            let health = board.health();
+            self.summary = Some(Summary {
+                stack_high_water_bytes: health.stack_high_water_bytes,
+                stack_bytes: health.stack_bytes,
+                dropped_log_frames: health.dropped_log_frames,
+                damaged_commands,
+                radio_overflows: board.with_radio(|radio| radio.overflows()),
+                link,
+            });
+        }
+        self.summary.ok_or(Refusal::NotRunning)
+    }
+}

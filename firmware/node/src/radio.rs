@@ -1,0 +1,215 @@
+//! The link and the radio that it drives.
+
+use eesmr_bluenrg::{BlueNrg, Error, Transport};
+use eesmr_consensus::NodeId;
+use eesmr_control::{Counter, Event, RadioFault, RadioIdentity};
+use eesmr_link::{ADVERT_INTERVAL_US, Address, Counters, EVERYONE, Link, MessageId, Radio};
+use eesmr_spans::{Radio as Mark, set_radio, span};
+use heapless::HistoryBuf;
+
+use crate::{Board, NEVER};
+
+/// How long the scanner stays on one of the three channels.
+const SCAN_WINDOW_US: u32 = 500_000;
+/// After this many adverts in a row the main loop gets a turn, however busy the air is.
+const MAX_ADVERTS_PER_SERVICE: usize = 32;
+const MAIN_LOOP_TURN_US: u64 = 1_000;
+
+/// The part of the node that must keep time. The board calls [`service`](Self::service) when the
+/// radio's IRQ line rises, at the deadline that it last returned, and when the node asks.
+pub struct RadioTask<'m, T> {
+    driver: BlueNrg<T>,
+    link: Option<Link<&'m mut [u8]>>,
+    /// What the chip is doing.
+    applied: Radio,
+    /// Messages that this node sent to everyone, and so need not hear again.
+    held: HistoryBuf<MessageId, 16>,
+    /// The length of a message for which the main loop found no room.
+    awaited_room_bytes: Option<usize>,
+    fault: Option<RadioFault>,
+}
+
+/// What the board does after [`RadioTask::service`].
+#[derive(Clone, Copy, Debug)]
+pub struct Serviced {
+    pub deadline_us: u64,
+    /// The node has work, so the main loop must poll it.
+    pub wake_node: bool,
+}
+
+impl<'m, T: Transport> RadioTask<'m, T> {
+    pub fn new(driver: BlueNrg<T>) -> Self {
+        Self {
+            driver,
+            link: None,
+            applied: Radio::default(),
+            held: HistoryBuf::new(),
+            awaited_room_bytes: None,
+            fault: None,
+        }
+    }
+
+    /// A span costs about as much as reading an advert, and a trial has tens of thousands of those.
+    /// So set `mark_reads` only when interrupting other work, whose energy they would add to.
+    pub fn service(&mut self, now_us: impl Fn() -> u64, mark_reads: bool) -> Serviced {
+        let result = match self.fault {
+            None => self.run(now_us, mark_reads),
+            Some(_) => Ok(NEVER),
+        };
+        let deadline_us = result.unwrap_or_else(|error| {
+            self.fault = Some(fault(error));
+            NEVER
+        });
+        let has_work = self.link.as_ref().is_some_and(|link| {
+            link.has_message() || self.awaited_room_bytes.is_some_and(|bytes| link.has_room(bytes))
+        });
+        Serviced { deadline_us, wake_node: has_work || self.fault.is_some() }
+    }
+
+    fn run(&mut self, now_us: impl Fn() -> u64, mark_reads: bool) -> Result<u64, Error> {
+        for _ in 0..MAX_ADVERTS_PER_SERVICE {
+            self.listen(&now_us, mark_reads)?;
+            if let Some(wanted) = self.link.as_ref().map(Link::radio) {
+                self.apply(wanted)?;
+            }
+            if !self.driver.has_more()? {
+                return Ok(self.link.as_ref().map_or(NEVER, Link::poll_timeout));
+            }
+        }
+        Ok(now_us() + MAIN_LOOP_TURN_US)
+    }
+
+    /// Brings the link up to the present, with the next advert if there is one.
+    fn listen(&mut self, now_us: impl Fn() -> u64, mark_reads: bool) -> Result<(), Error> {
+        let _span = (mark_reads && self.driver.has_more()?).then(|| span!("radio_read"));
+        let heard_us = now_us();
+        match (self.driver.poll_advert()?, &mut self.link) {
+            (Some(advert), Some(link)) => {
+                let held = |id: &MessageId| self.held.contains(id);
+                link.handle_advert(heard_us, &advert.address, &advert.data, held);
+            }
+            (None, Some(link)) => link.handle_timeout(heard_us),
+            (_, None) => {}
+        }
+        Ok(())
+    }
+
+    /// Marks the new state after what ends has ended and before what begins, so that the radio's
+    /// current falls within its marks.
+    fn apply(&mut self, wanted: Radio) -> Result<(), Error> {
+        if wanted == self.applied {
+            return Ok(());
+        }
+        let _span = span!("radio_driver");
+        let before = core::mem::replace(&mut self.applied, wanted);
+        if before.scan && !wanted.scan {
+            self.driver.scan(false)?;
+        }
+        if before.advertise.is_some() && wanted.advertise.is_none() {
+            self.driver.advertise(false)?;
+        }
+        set_radio(match wanted {
+            Radio { advertise: Some(_), .. } => Mark::Tx,
+            Radio { scan: true, .. } => Mark::Rx,
+            Radio { .. } => Mark::Off,
+        });
+        if let Some(payload) = wanted.advertise.filter(|_| wanted.advertise != before.advertise) {
+            self.driver.set_advert(payload.as_bytes())?;
+            if before.advertise.is_none() {
+                self.driver.advertise(true)?;
+            }
+        }
+        if wanted.scan && !before.scan {
+            self.driver.scan(true)?;
+        }
+        Ok(())
+    }
+
+    /// Resets the chip, and readies it to advertise from `address` or else from its own.
+    pub(crate) fn reset(&mut self, address: Option<Address>) -> Result<RadioIdentity, RadioFault> {
+        (self.applied, self.fault) = (Radio::default(), None);
+        let identity = self.driver.initialise().map_err(fault)?;
+        self.driver
+            .set_address(address.unwrap_or(identity.address))
+            .and_then(|()| self.driver.configure_advertising(ADVERT_INTERVAL_US))
+            .and_then(|()| self.driver.configure_scanning(SCAN_WINDOW_US, SCAN_WINDOW_US))
+            .map_err(fault)?;
+        Ok(RadioIdentity {
+            address: identity.address,
+            hci_revision: identity.hci_revision,
+            lmp_subversion: identity.lmp_subversion,
+        })
+    }
+
+    pub(crate) fn attach(&mut self, link: Link<&'m mut [u8]>) {
+        self.link = Some(link);
+    }
+
+    /// Scans or rests, when no link is attached.
+    pub(crate) fn set_scanning(&mut self, scan: bool) {
+        if self.fault.is_none() {
+            self.fault = self.apply(Radio { advertise: None, scan }).err().map(fault);
+        }
+    }
+
+    /// Ends the link and turns the radio off.
+    pub(crate) fn detach(&mut self) -> Counters {
+        let counters = self.counters();
+        self.link = None;
+        self.set_scanning(false);
+        counters
+    }
+
+    /// Copies out the next whole message. `buffer` holds the link's largest.
+    pub(crate) fn receive<'b>(&mut self, buffer: &'b mut [u8]) -> Option<(NodeId, &'b [u8])> {
+        let message = self.link.as_mut()?.poll_message()?;
+        let bytes = buffer.get_mut(..message.bytes.len())?;
+        bytes.copy_from_slice(message.bytes);
+        Some((message.from, bytes))
+    }
+
+    /// If there is no room, the node is woken once there is.
+    pub(crate) fn has_room(&mut self, bytes: usize) -> bool {
+        let has_room = self.link.as_ref().is_some_and(|link| link.has_room(bytes));
+        self.awaited_room_bytes = (!has_room).then_some(bytes);
+        has_room
+    }
+
+    /// Queues a k-cast, and says whether the link took it.
+    pub(crate) fn send(&mut self, bytes: &[u8], to: u64, id: Option<MessageId>) -> bool {
+        let Some(link) = &mut self.link else { return false };
+        let taken = link.send(bytes, to, &id.unwrap_or_default()).is_ok();
+        if let Some(id) = id.filter(|_| taken && to == EVERYONE) {
+            self.held.write(id);
+        }
+        taken
+    }
+
+    pub(crate) fn counters(&self) -> Counters {
+        self.link.as_ref().map(Link::counters).unwrap_or_default()
+    }
+
+    pub(crate) fn overflows(&self) -> u32 {
+        self.driver.overflows()
+    }
+
+    pub(crate) fn fault(&self) -> Option<RadioFault> {
+        self.fault
+    }
+}
+
+pub(crate) fn log_counters<'m>(board: &mut impl Board<'m>, counters: &Counters) {
+    board.make_room_in_log();
+    for &name in Counter::ALL {
+        board.log(Event::Count { name, value: name.of(counters) });
+    }
+}
+
+fn fault(error: Error) -> RadioFault {
+    match error {
+        Error::Bus => RadioFault::Bus,
+        Error::Absent => RadioFault::Absent,
+        Error::Timeout { opcode } => RadioFault::Timeout { opcode },
+        Error::Refused { opcode, status } => RadioFault::Refused { opcode, status },
+    }
+}

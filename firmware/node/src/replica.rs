@@ -1,0 +1,145 @@
+//! The consensus workload: a replica, joined to the link, the keys and the host.
+
+use eesmr_consensus::{self as consensus, Crypto, Phase, Replica, Role};
+use eesmr_control::{BlockHash, Event, Progress, Report, Setup};
+use eesmr_crypto::KeyRing;
+use eesmr_spans::{name, set_phase, span};
+
+use crate::measured::Measured;
+use crate::radio::log_counters;
+use crate::{AT_ONCE, Board, NEVER};
+
+pub(crate) struct Consensus<'m> {
+    replica: Replica<'m>,
+    /// Whether the link wants a hash of each message, so that listeners can sleep through it.
+    names_messages: bool,
+    progress: Progress,
+}
+
+impl<'m> Consensus<'m> {
+    pub fn new(setup: &Setup, memory: &'m mut [u8]) -> Option<Self> {
+        Some(Self {
+            replica: Replica::new(setup.consensus, setup.node, setup.out_neighbours, memory)
+                .ok()?,
+            names_messages: setup.schedule.tuning.skip_held,
+            progress: Progress::default(),
+        })
+    }
+
+    pub fn set_role(&mut self, role: Option<Role>) {
+        self.replica.set_role(role);
+    }
+
+    pub fn start(&mut self, board: &mut impl Board<'m>, keys: &KeyRing) {
+        // The first proposal is made before the replica can say which phase it is in.
+        mark_phase(Phase::Steady);
+        self.handle(board, keys, |replica, now_us, crypto| replica.start(now_us, crypto));
+    }
+
+    pub fn handle_host_message(
+        &mut self,
+        board: &mut impl Board<'m>,
+        keys: &KeyRing,
+        bytes: &[u8],
+    ) {
+        self.handle(board, keys, |replica, now_us, crypto| {
+            replica.handle_host_message(now_us, bytes, crypto);
+        });
+    }
+
+    /// Does one piece of work. Messages go before timers, since they may have come in time.
+    pub fn poll(&mut self, board: &mut impl Board<'m>, keys: &KeyRing, buffer: &mut [u8]) -> u64 {
+        self.transmit(board, keys);
+        if let Some((from, bytes)) = board.with_radio(|radio| radio.receive(buffer)) {
+            board.log(Event::Deliver { from, bytes: bytes.len() as u32 });
+            self.handle(board, keys, |replica, now_us, crypto| {
+                replica.handle_message(now_us, from, bytes, crypto);
+            });
+            return AT_ONCE;
+        }
+        let deadline_us = self.replica.poll_timeout().unwrap_or(NEVER);
+        if deadline_us > board.now_us() {
+            return deadline_us;
+        }
+        self.handle(board, keys, |replica, now_us, crypto| replica.handle_timeout(now_us, crypto));
+        AT_ONCE
+    }
+
+    fn handle<B: Board<'m>>(
+        &mut self,
+        board: &mut B,
+        keys: &KeyRing,
+        input: impl FnOnce(&mut Replica<'m>, u64, &mut Measured<'_, B>),
+    ) {
+        board.make_room_in_log();
+        {
+            let _span = span!("consensus");
+            input(&mut self.replica, board.now_us(), &mut Measured { keys, board });
+        }
+        self.publish(board);
+    }
+
+    fn transmit(&mut self, board: &mut impl Board<'m>, keys: &KeyRing) {
+        while let Some(length) = self.replica.next_transmit_len()
+            && board.with_radio(|radio| radio.has_room(length))
+            && let Some(message) = self.replica.poll_transmit()
+        {
+            let hash = self.names_messages.then(|| Measured { keys, board }.hash(&[message.bytes]));
+            let id = hash.and_then(|hash| hash.first_chunk().copied());
+            let taken = board.with_radio(|radio| radio.send(message.bytes, message.to.0, id));
+            assert!(taken, "the link refused a message of {length} bytes that it was sized for");
+            board.wake_radio();
+            board.make_room_in_log();
+            board.log(Event::Transmit { bytes: length as u32 });
+        }
+    }
+
+    /// Tells the log and the host what the replica did.
+    fn publish(&mut self, board: &mut impl Board<'m>) {
+        let before = self.progress;
+        while let Some(event) = self.replica.poll_event() {
+            board.make_room_in_log();
+            self.note(board, event);
+        }
+        while let Some(bytes) = self.replica.poll_host_transmit() {
+            board.report(Report::Message(bytes));
+        }
+        if self.progress != before {
+            board.flush_log();
+            board.report(Report::Progress(self.progress));
+        }
+    }
+
+    fn note(&mut self, board: &mut impl Board<'m>, event: consensus::Event) {
+        use consensus::Event::*;
+        let line = match event {
+            Proposed { height, view, round } => Event::Propose { height, view, round },
+            Committed { height, hash, view } => {
+                self.progress.height = height;
+                Event::Commit { height, view, block: BlockHash(hash) }
+            }
+            Blamed { view, reason } => Event::Blame { view, reason },
+            ViewEntered { view, leader } => {
+                self.progress.view = view;
+                Event::View { view, leader }
+            }
+            EquivocationSeen { view, round } => Event::Equivocation { view, round },
+            RoleActed(role) => Event::Acted { role },
+            Originated(id) => Event::Sent { id },
+            Accepted(id) => Event::Received { id },
+            PhaseChanged(phase) => {
+                let counters = board.with_radio(|radio| radio.counters());
+                log_counters(board, &counters);
+                return mark_phase(phase);
+            }
+        };
+        board.log(line);
+    }
+}
+
+fn mark_phase(phase: Phase) {
+    set_phase(Some(match phase {
+        Phase::Steady => name!("steady"),
+        Phase::ViewChange => name!("view_change"),
+    }));
+}

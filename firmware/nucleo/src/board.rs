@@ -1,0 +1,86 @@
+//! The NUCLEO-F401RE, as the node sees it.
+
+use cortex_m::peripheral::NVIC;
+use eesmr_control::{Event, Report};
+use eesmr_node::{Board, Health};
+use eesmr_spans::Hooks;
+use stm32f4xx_hal::gpio::{Output, PB6};
+use stm32f4xx_hal::pac::{self, Interrupt};
+
+use crate::{clock, logger, memory, radio, serial};
+
+pub struct Nucleo {
+    pub marker: PB6<Output>,
+}
+
+impl Board<'static> for Nucleo {
+    type Transport = radio::Transport;
+
+    fn now_us(&self) -> u64 {
+        clock::now_us()
+    }
+
+    fn read(&mut self) -> Option<u8> {
+        serial::read()
+    }
+
+    fn report(&mut self, report: Report<'_>) {
+        serial::report(report);
+    }
+
+    fn log(&mut self, event: Event) {
+        event.log();
+    }
+
+    fn flush_log(&mut self) {
+        logger::flush();
+    }
+
+    fn make_room_in_log(&mut self) {
+        if logger::is_half_full() {
+            logger::flush();
+            serial::drain();
+        }
+    }
+
+    fn with_radio<R>(&mut self, action: impl FnOnce(&mut radio::Task) -> R) -> R {
+        radio::with_task(action)
+    }
+
+    fn wake_radio(&mut self) {
+        NVIC::pend(Interrupt::EXTI0);
+    }
+
+    fn set_marker(&mut self, high: bool) {
+        self.marker.set_state(high.into());
+    }
+
+    fn start_spans(&mut self) {
+        eesmr_spans::init(Hooks::new(toggle_marker, span_clock_us));
+    }
+
+    fn flash(&self) -> &[u8] {
+        memory::flash()
+    }
+
+    fn health(&self) -> Health {
+        Health {
+            stack_high_water_bytes: memory::stack_high_water_bytes(),
+            stack_bytes: memory::stack_bytes(),
+            dropped_log_frames: logger::dropped_frames(),
+        }
+    }
+}
+
+fn span_clock_us() -> u32 {
+    let ticks_us = clock::ticks_us();
+    critical_section::with(serial::prevent_overrun);
+    ticks_us
+}
+
+fn toggle_marker() {
+    // SAFETY: this changes PB6 alone, which the node leaves to the spans once they have started.
+    let port = unsafe { &*pac::GPIOB::ptr() };
+    let high = port.odr().read().odr6().bit_is_set();
+    port.bsrr().write(|w| if high { w.br6().set_bit() } else { w.bs6().set_bit() });
+}

@@ -1,0 +1,140 @@
+//! USART2, which the ST-LINK shows to the host as a serial port.
+
+use core::sync::atomic::{AtomicU32, AtomicUsize, Ordering::Relaxed};
+
+use cortex_m::peripheral::NVIC;
+use critical_section::CriticalSection;
+use eesmr_control::{BAUD, Frame, MAX_FRAME_BYTES, Report};
+use stm32f4xx_hal::gpio::{PA2, PA3};
+use stm32f4xx_hal::pac::{self, Interrupt, interrupt};
+use stm32f4xx_hal::prelude::*;
+use stm32f4xx_hal::rcc::{Enable, Rcc};
+use stm32f4xx_hal::serial::config::DmaConfig;
+use stm32f4xx_hal::serial::{Config, Event, Serial};
+
+use crate::ring::Ring;
+use crate::{priority, wake_main_loop};
+
+/// Holds a whole command while the main loop is signing.
+static RECEIVED: Ring<{ MAX_FRAME_BYTES.next_power_of_two() }> = Ring::new();
+static SENDING: Ring<512> = Ring::new();
+static NEXT_SEQUENCE: AtomicU32 = AtomicU32::new(0);
+/// How much of `SENDING` the DMA has been given.
+static IN_FLIGHT_BYTES: AtomicUsize = AtomicUsize::new(0);
+
+/// USART2's transmit requests go to channel 4 of DMA1's stream 6.
+const STREAM: usize = 6;
+const CHANNEL: u8 = 4;
+
+pub fn start(usart: pac::USART2, dma: pac::DMA1, tx: PA2, rx: PA3, rcc: &mut Rcc) {
+    let pins = (tx, rx.into_alternate().internal_pull_up(true));
+    let config = Config::default().baudrate(BAUD.bps()).dma(DmaConfig::Tx);
+    let data_register = usart.dr().as_ptr().addr() as u32;
+    let mut serial =
+        Serial::<_, u8>::new(usart, pins, config, rcc).expect("42 MHz divides to the baud rate");
+    serial.listen(Event::RxNotEmpty);
+
+    pac::DMA1::enable(rcc);
+    // SAFETY: the address is that of the USART's data register.
+    dma.st(STREAM).par().write(|w| unsafe { w.bits(data_register) });
+    end_frame();
+}
+
+fn usart() -> &'static pac::usart1::RegisterBlock {
+    // SAFETY: `start` consumed the peripheral, so only this module touches it.
+    unsafe { &*pac::USART2::ptr() }
+}
+
+pub fn read() -> Option<u8> {
+    RECEIVED.pop()
+}
+
+/// Numbers and queues a report. Only the main loop and the fault handlers call this.
+pub fn report(body: Report<'_>) {
+    // A report too long for a frame still takes its number, so the host sees that it is missing.
+    let frame = Frame { sequence: NEXT_SEQUENCE.fetch_add(1, Relaxed), body };
+    if let Ok(bytes) = frame.encode(&mut [0; MAX_FRAME_BYTES]) {
+        send(bytes);
+    }
+}
+
+/// Ends a frame that a reset or a fault cut short.
+pub fn end_frame() {
+    send(&[0]);
+}
+
+fn send(mut bytes: &[u8]) {
+    loop {
+        bytes = &bytes[SENDING.push(bytes)..];
+        NVIC::pend(Interrupt::DMA1_STREAM6);
+        if bytes.is_empty() {
+            return;
+        }
+        drain();
+    }
+}
+
+/// Waits until the queue is empty: asleep, or by polling if interrupts are off.
+pub fn drain() {
+    if cortex_m::register::primask::read().is_active() {
+        priority::sleep_until(|| SENDING.len() == 0);
+    }
+    while SENDING.len() > 0 {
+        transmit();
+    }
+}
+
+/// Hands the DMA more to send, if it has finished.
+fn transmit() {
+    // SAFETY: `start` consumed the peripheral, so only this module touches it.
+    let dma = unsafe { &*pac::DMA1::ptr() };
+    let stream = dma.st(STREAM);
+    if stream.cr().read().en().bit_is_set() {
+        return;
+    }
+    dma.hifcr().write(|w| {
+        w.ctcif6().set_bit().chtif6().set_bit().cteif6().set_bit();
+        w.cdmeif6().set_bit().cfeif6().set_bit()
+    });
+    SENDING.consume(IN_FLIGHT_BYTES.load(Relaxed));
+    let bytes = SENDING.front();
+    IN_FLIGHT_BYTES.store(bytes.len(), Relaxed);
+    if bytes.is_empty() {
+        return;
+    }
+    // SAFETY: the bytes are a static's, and stay as they are until they are consumed above.
+    stream.m0ar().write(|w| unsafe { w.bits(bytes.as_ptr().expose_provenance() as u32) });
+    stream.ndtr().write(|w| w.ndt().set(bytes.len() as u16));
+    stream.cr().write(|w| {
+        w.chsel().set(CHANNEL).dir().memory_to_peripheral().minc().set_bit().tcie().set_bit()
+    });
+    stream.cr().modify(|_, w| w.en().set_bit());
+}
+
+#[interrupt]
+fn DMA1_STREAM6() {
+    transmit();
+}
+
+/// Takes a byte that is waiting. One arrives every 10 µs, which is less than marking a span takes,
+/// so code that runs that long with interrupts masked calls this on its way.
+pub fn prevent_overrun(_: CriticalSection<'_>) {
+    receive();
+}
+
+fn receive() {
+    let status = usart().sr().read();
+    // Reading the data clears an overrun too. A lost byte fails its frame's checksum.
+    if status.rxne().bit_is_set() || status.ore().bit_is_set() {
+        let byte = usart().dr().read().bits() as u8;
+        RECEIVED.push(&[byte]);
+        if byte == 0 || RECEIVED.len() >= MAX_FRAME_BYTES {
+            wake_main_loop();
+        }
+    }
+}
+
+#[interrupt]
+fn USART2() {
+    receive();
+}
