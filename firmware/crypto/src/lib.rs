@@ -18,11 +18,14 @@
 
 #![no_std]
 
+mod ecdsa;
+mod ed25519;
 mod hash;
 #[cfg(feature = "keygen")]
 mod keygen;
 #[cfg(feature = "known-answers")]
 pub mod known_answers;
+mod modular;
 mod ring;
 mod rsa;
 mod scheme;

@@ -2,10 +2,11 @@
 
 use core::{fmt, str::FromStr};
 
+use serde::de::value::{self, StrDeserializer};
 use serde::{Deserialize, Serialize};
 
 use crate::ring::{MAX_NODES, PUBLIC_STORE_BYTES};
-use crate::{Digest, rsa};
+use crate::{Digest, ecdsa, ed25519, rsa};
 
 pub const MAX_SIGNATURE_LEN: usize = 256;
 pub const MAX_PUBLIC_KEY_LEN: usize = 256;
@@ -24,10 +25,38 @@ pub enum Scheme {
     Rsa1260,
     #[serde(rename = "rsa-2048")]
     Rsa2048,
+    #[serde(rename = "bp160r1", alias = "brainpoolP160r1")]
+    Bp160r1,
+    #[serde(rename = "bp256r1", alias = "brainpoolP256r1")]
+    Bp256r1,
+    #[serde(rename = "p192", alias = "secp192r1")]
+    P192,
+    #[serde(rename = "secp192k1")]
+    Secp192k1,
+    #[serde(rename = "p224", alias = "secp224r1")]
+    P224,
+    #[serde(rename = "p256", alias = "secp256r1")]
+    P256,
+    #[serde(rename = "secp256k1")]
+    Secp256k1,
+    #[serde(rename = "ed25519")]
+    Ed25519,
 }
 
 impl Scheme {
-    pub const ALL: &[Self] = &[Self::Rsa1024, Self::Rsa1260, Self::Rsa2048];
+    pub const ALL: &[Self] = &[
+        Self::Rsa1024,
+        Self::Rsa1260,
+        Self::Rsa2048,
+        Self::Bp160r1,
+        Self::Bp256r1,
+        Self::P192,
+        Self::Secp192k1,
+        Self::P224,
+        Self::P256,
+        Self::Secp256k1,
+        Self::Ed25519,
+    ];
 
     /// The name in experiment files and results.
     pub const fn name(self) -> &'static str {
@@ -35,6 +64,14 @@ impl Scheme {
             Self::Rsa1024 => "rsa-1024",
             Self::Rsa1260 => "rsa-1260",
             Self::Rsa2048 => "rsa-2048",
+            Self::Bp160r1 => "bp160r1",
+            Self::Bp256r1 => "bp256r1",
+            Self::P192 => "p192",
+            Self::Secp192k1 => "secp192k1",
+            Self::P224 => "p224",
+            Self::P256 => "p256",
+            Self::Secp256k1 => "secp256k1",
+            Self::Ed25519 => "ed25519",
         }
     }
 
@@ -56,11 +93,47 @@ impl Scheme {
         if fit < MAX_NODES { fit } else { MAX_NODES }
     }
 
+    /// The longest that signing takes on the Cortex-M4 at 84 MHz.
+    pub const fn worst_sign_us(self) -> u32 {
+        self.worst_ms().0 * 1000
+    }
+
+    /// The longest that verifying takes on the Cortex-M4 at 84 MHz.
+    pub const fn worst_verify_us(self) -> u32 {
+        self.worst_ms().1 * 1000
+    }
+
+    /// To sign and to verify: half as much again as the emulated core takes, to allow for
+    /// interrupts, another compiler, and the error of the core's cycle counts.
+    const fn worst_ms(self) -> (u32, u32) {
+        match self {
+            Self::Rsa1024 => (63, 5),
+            Self::Rsa1260 => (115, 7),
+            Self::Rsa2048 => (412, 16),
+            Self::Bp160r1 => (37, 44),
+            Self::Bp256r1 => (93, 116),
+            Self::P192 => (48, 59),
+            Self::Secp192k1 => (46, 56),
+            Self::P224 => (64, 80),
+            Self::P256 => (85, 106),
+            Self::Secp256k1 => (82, 102),
+            Self::Ed25519 => (46, 44),
+        }
+    }
+
     pub(crate) const fn algorithm(self) -> &'static Algorithm {
         match self {
             Self::Rsa1024 => &rsa::RSA_1024,
             Self::Rsa1260 => &rsa::RSA_1260,
             Self::Rsa2048 => &rsa::RSA_2048,
+            Self::Bp160r1 => &ecdsa::BP160R1,
+            Self::Bp256r1 => &ecdsa::BP256R1,
+            Self::P192 => &ecdsa::P192,
+            Self::Secp192k1 => &ecdsa::SECP192K1,
+            Self::P224 => &ecdsa::P224,
+            Self::P256 => &ecdsa::P256,
+            Self::Secp256k1 => &ecdsa::SECP256K1,
+            Self::Ed25519 => &ed25519::ED25519,
         }
     }
 }
@@ -89,7 +162,7 @@ impl FromStr for Scheme {
     type Err = UnknownScheme;
 
     fn from_str(name: &str) -> Result<Self, UnknownScheme> {
-        Self::ALL.iter().copied().find(|scheme| scheme.name() == name).ok_or(UnknownScheme)
+        Self::deserialize(StrDeserializer::<value::Error>::new(name)).map_err(|_| UnknownScheme)
     }
 }
 

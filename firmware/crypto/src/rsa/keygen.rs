@@ -4,8 +4,9 @@ use crypto_bigint::{Limb, NonZero, Odd, Uint};
 use crypto_primes::hazmat::{SetBits, SmallFactorsSieveFactory};
 use crypto_primes::{Flavor, is_prime, sieve_and_find};
 
-use super::{Rsa, write};
+use super::Rsa;
 use crate::keygen::Random;
+use crate::modular::write;
 
 const EXPONENT: NonZero<Limb> = NonZero::<Limb>::new_unwrap(Limb(65537));
 

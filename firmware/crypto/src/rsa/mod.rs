@@ -5,11 +5,10 @@
 
 #[cfg(feature = "keygen")]
 mod keygen;
-mod montgomery;
 
-use crypto_bigint::{Limb, Odd, U512, U640, U1024, U1280, U2048, Uint};
+use crypto_bigint::{U512, U640, U1024, U1280, U2048, Uint};
 
-use self::montgomery::Modulus;
+use crate::modular::{Modulus, read, write};
 use crate::scheme::Algorithm;
 use crate::{Digest, MAX_SIGNATURE_LEN};
 
@@ -44,7 +43,7 @@ impl<const BITS: u32, const HALF: usize, const FULL: usize> Rsa<BITS, HALF, FULL
         &secret[index * Self::PRIME_LEN..][..Self::PRIME_LEN]
     }
 
-    fn primes(secret: &[u8]) -> Option<[Odd<Uint<HALF>>; 2]> {
+    fn primes(secret: &[u8]) -> Option<[Modulus<HALF>; 2]> {
         let prime = |index| odd_of_size(Self::secret_part(secret, index), BITS / 2);
         Some([prime(0)?, prime(1)?])
     }
@@ -53,16 +52,14 @@ impl<const BITS: u32, const HALF: usize, const FULL: usize> Rsa<BITS, HALF, FULL
     fn sign(secret: &[u8], digest: &Digest, signature: &mut [u8]) -> Option<()> {
         let [p, q] = Self::primes(secret)?;
         let message = Self::pad(digest).split_resize::<HALF, HALF>();
-        let power = |prime: &Odd<Uint<HALF>>, exponent| {
-            let base = Uint::rem_wide(message, prime.as_nz_ref());
-            Modulus::new(prime).secret_power(&base, Self::secret_part(secret, exponent))
+        let power = |prime: &Modulus<HALF>, exponent| {
+            let base = prime.enter(&prime.reduce(message));
+            prime.power(&base, Self::secret_part(secret, exponent))
         };
-        let (mod_p, mod_q) = (power(&p, 2), power(&q, 3));
-
-        let p = p.as_nz_ref();
-        let difference = mod_p.sub_mod(&Uint::rem_wide((mod_q, Uint::ZERO), p), p);
-        let q_inverse: Uint<HALF> = read(Self::secret_part(secret, 4));
-        let (low, high) = Uint::rem_wide(difference.widening_mul(&q_inverse), p).widening_mul(&q);
+        let mod_q = q.leave(&power(&q, 3));
+        let difference = p.subtract(&power(&p, 2), &p.enter(&mod_q));
+        let q_inverse = read(Self::secret_part(secret, 4));
+        let (low, high) = p.multiply(&difference, &q_inverse).widening_mul(q.value());
         let joined: Uint<FULL> = low.concat_resize(&high);
         write(joined.wrapping_add(&mod_q.resize()).as_limbs(), signature);
         Some(())
@@ -71,9 +68,8 @@ impl<const BITS: u32, const HALF: usize, const FULL: usize> Rsa<BITS, HALF, FULL
     /// Compares whole padded messages, which leaves no parser to fool.
     fn verify(public: &[u8], digest: &Digest, signature: &[u8]) -> bool {
         signature < public
-            && odd_of_size::<FULL>(public, BITS).is_some_and(|modulus| {
-                Modulus::new(&modulus).power_65537(&read(signature)) == Self::pad(digest)
-            })
+            && odd_of_size::<FULL>(public, BITS)
+                .is_some_and(|modulus| modulus.power_65537(&read(signature)) == Self::pad(digest))
     }
 
     fn pad(digest: &Digest) -> Uint<FULL> {
@@ -88,15 +84,6 @@ impl<const BITS: u32, const HALF: usize, const FULL: usize> Rsa<BITS, HALF, FULL
     }
 }
 
-fn odd_of_size<const LIMBS: usize>(bytes: &[u8], bits: u32) -> Option<Odd<Uint<LIMBS>>> {
-    read::<LIMBS>(bytes).to_odd().into_option().filter(|number| number.bit_width_vartime() == bits)
-}
-
-fn read<const LIMBS: usize>(big_endian: &[u8]) -> Uint<LIMBS> {
-    Uint::from_be_slice_truncated(big_endian, Uint::<LIMBS>::BITS)
-}
-
-fn write(limbs: &[Limb], big_endian: &mut [u8]) {
-    let bytes = limbs.iter().flat_map(|limb| limb.0.to_le_bytes());
-    big_endian.iter_mut().rev().zip(bytes).for_each(|(out, byte)| *out = byte);
+fn odd_of_size<const LIMBS: usize>(bytes: &[u8], bits: u32) -> Option<Modulus<LIMBS>> {
+    Modulus::new(bytes).filter(|modulus| modulus.value().bit_width_vartime() == bits)
 }

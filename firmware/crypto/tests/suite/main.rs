@@ -1,3 +1,4 @@
+mod openssl;
 mod ring;
 
 #[test]
