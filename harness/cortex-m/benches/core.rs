@@ -10,7 +10,9 @@ use guest::{FULL_SPEED, Outcome, build_selftest, core_with, long_slice, run_on_c
 use nix::sys::resource::{UsageWho, getrusage};
 use nix::sys::time::TimeValLike;
 
-const INSTRUCTIONS_PER_TEST: u64 = 300_000_000;
+const INSTRUCTIONS_PER_TEST: u64 = 500_000_000;
+/// The two take turns, and the fastest attempt of each counts.
+const ATTEMPTS: u32 = 3;
 
 fn main() {
     let (elf, image) = build_selftest();
@@ -33,9 +35,13 @@ fn main() {
         let rounds =
             INSTRUCTIONS_PER_TEST.div_ceil(on_core(&format!("2 {name}")).1.instructions() / 2);
         let arguments = format!("{rounds} {name}");
-        let ((core_s, cpu), qemu_s) = (on_core(&arguments), on_qemu(&arguments) - start_up_s);
+        let ((mut core_s, cpu), mut qemu_s) = (on_core(&arguments), on_qemu(&arguments));
+        for _ in 1..ATTEMPTS {
+            core_s = core_s.min(on_core(&arguments).0);
+            qemu_s = qemu_s.min(on_qemu(&arguments));
+        }
         let millions = cpu.instructions() as f64 / 1e6;
-        let (core, qemu) = (millions / core_s, millions / qemu_s);
+        let (core, qemu) = (millions / core_s, millions / (qemu_s - start_up_s));
         let cycles_each = cpu.cycles() as f64 / cpu.instructions() as f64;
         println!("{name:<18}{core:>14.0}{qemu:>14.0}{:>8.2}{cycles_each:>16.2}", core / qemu);
         ratios.push(core / qemu);
