@@ -13,6 +13,9 @@ pub(crate) const LINE_BYTES: u32 = 16;
 pub(crate) const INSTRUCTION_LINES: usize = 64;
 pub(crate) const DATA_LINES: usize = 8;
 const EMPTY: u32 = u32::MAX - 1;
+/// Marks the instruction cache's tags while prefetch is off. So one comparison tells compiled code
+/// both that a line is cached and that the lines after it are free.
+const NO_PREFETCH: u32 = 1 << 16;
 
 /// The 128-bit line that holds a flash offset.
 pub(crate) fn line_of(offset: u32) -> u16 {
@@ -22,7 +25,7 @@ pub(crate) fn line_of(offset: u32) -> u16 {
 /// Both caches are direct-mapped here, where the silicon evicts the least recently used line.
 /// Compiled code reads the fields to settle hits by itself.
 pub(crate) struct Accelerator {
-    pub timing: FlashTiming,
+    timing: FlashTiming,
     /// The line that the core is executing from.
     pub current: u32,
     pub instructions: [u32; INSTRUCTION_LINES],
@@ -35,6 +38,9 @@ impl Accelerator {
     }
 
     pub fn configure(&mut self, timing: FlashTiming) {
+        if timing.prefetch != self.timing.prefetch {
+            self.instructions.iter_mut().for_each(|tag| *tag ^= NO_PREFETCH);
+        }
         self.timing = timing;
         if !timing.instruction_cache {
             self.instructions.fill(EMPTY);
@@ -47,12 +53,13 @@ impl Accelerator {
     /// The stall, in cycles, of running straight through the lines `first..=last`.
     #[inline(always)]
     pub fn fetch(&mut self, first: u16, last: u16) -> u64 {
+        let mark = if self.timing.prefetch { 0 } else { NO_PREFETCH };
         let mut stall = 0;
         for line in u32::from(first)..u32::from(last) + 1 {
             let slot = &mut self.instructions[line as usize % INSTRUCTION_LINES];
-            if *slot != line {
+            if *slot != line | mark {
                 if self.timing.instruction_cache {
-                    *slot = line;
+                    *slot = line | mark;
                 }
                 if line.wrapping_sub(self.current) > u32::from(self.timing.prefetch) {
                     stall += u64::from(self.timing.wait_states);

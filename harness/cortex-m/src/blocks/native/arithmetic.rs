@@ -96,7 +96,7 @@ impl Compiler<'_> {
         now: HostFlags,
     ) -> Source {
         let rotate = match operand {
-            Operand::Rotated if sets_carry && self.live.has(Flags::C) => {
+            Operand::Rotated if sets_carry && self.ahead.live.has(Flags::C) => {
                 self.asm.store_constant(Byte, CARRY, i.imm >> 31);
                 return Source::Constant(i.imm);
             }

@@ -4,8 +4,8 @@ use std::mem::offset_of;
 
 use super::compiler::Compiler;
 use super::flags::HostFlags;
-use super::runtime::{CYCLES, INSTRUCTIONS, PC, UNTIL_CYCLE, field, guest};
-use super::x86::Size::{Byte, Long, Word};
+use super::runtime::{CYCLES, INSTRUCTIONS, PC, field, guest};
+use super::x86::Size::{Long, Word};
 use super::x86::{Alu, Place, RAX, RCX, Test};
 use crate::FLASH_BASE;
 use crate::accelerator::INSTRUCTION_LINES;
@@ -15,7 +15,6 @@ use crate::instruction::{Instruction, Kind, LR};
 use crate::timing::{DIRECT_REFILL, INDIRECT_REFILL};
 
 const CURRENT_LINE: Place = field(offset_of!(Datapath, accelerator.current));
-const PREFETCH: Place = field(offset_of!(Datapath, accelerator.timing.prefetch));
 
 fn tag(line: u32) -> Place {
     field(offset_of!(Datapath, accelerator.instructions) + 4 * (line as usize % INSTRUCTION_LINES))
@@ -86,7 +85,7 @@ impl Compiler<'_> {
     pub fn take_indirect(&mut self, cycles: u64) {
         let (leave, starts) = (self.asm.label_at(self.code.routines.leave), &self.code.starts.0);
         self.settle(1, cycles);
-        self.asm.jump_if(!Test::BELOW, leave);
+        self.asm.jump_if(!Test::SIGN, leave);
         self.asm.load(Word, RAX, PC);
         self.asm.alu_constant(Alu::Sub, Word, RAX, FLASH_BASE);
         self.asm.alu_constant(Alu::Cmp, Word, RAX, 2 * starts.len() as u32);
@@ -100,14 +99,14 @@ impl Compiler<'_> {
     }
 
     fn chain(&mut self, target: u32) {
-        self.open_jumps.push((target, self.asm.open_jump_if(Test::BELOW)));
+        self.open_jumps.push((target, self.asm.open_jump_if(Test::SIGN)));
         self.asm.store_constant(Word, PC, target);
         let leave = self.asm.label_at(self.code.routines.leave);
         self.asm.jump(leave);
         self.reachable = false;
     }
 
-    /// Charges for the block so far and for this much more, then compares with the deadline.
+    /// Charges for the block so far and for this much more. The sign is set if there is time left.
     fn settle(&mut self, instructions: u32, cycles: u64) {
         self.charge_fetch();
         let op = self.op;
@@ -117,10 +116,7 @@ impl Compiler<'_> {
             INSTRUCTIONS,
             u32::from(op.instructions_before) + instructions,
         );
-        self.asm.load(Long, RAX, CYCLES);
-        self.asm.alu_constant(Alu::Add, Long, RAX, u32::from(op.cycles_before) + cycles as u32);
-        self.asm.store(Long, CYCLES, RAX);
-        self.asm.alu(Alu::Cmp, Long, RAX, UNTIL_CYCLE);
+        self.asm.alu_constant(Alu::Add, Long, CYCLES, u32::from(op.cycles_before) + cycles as u32);
     }
 
     /// When the first line is cached and prefetch hides the rest, they only have to enter the cache.
@@ -135,10 +131,6 @@ impl Compiler<'_> {
         });
         self.asm.alu_constant(Alu::Cmp, Word, tag(first), first);
         self.asm.jump_if(!Test::ZERO, stalls);
-        if last > first {
-            self.asm.alu_constant(Alu::Cmp, Byte, PREFETCH, 0);
-            self.asm.jump_if(Test::ZERO, stalls);
-        }
         for line in first + 1..=last {
             self.asm.store_constant(Word, tag(line), line);
         }

@@ -1,24 +1,32 @@
 //! Walks a block, and sends each op to the code that compiles its kind.
 
-use super::Code;
 use super::flags::{self, Flags, HostFlags};
 use super::runtime::{CYCLES, guest};
 use super::x86::Size::{Long, Word};
 use super::x86::{Alu, Assembler, Label, Place, RAX, Reg};
+use super::{Code, stack};
 use crate::blocks::Op;
 use crate::instruction::{Condition, DISCARD, Instruction, Kind, SP};
 
 /// Code for a rare case, which goes after the block so that the common case runs straight through.
 type Detour<'a> = Box<dyn FnOnce(&mut Compiler<'a>) + 'a>;
 
+/// What an op needs to know about the rest of its block.
+#[derive(Clone, Copy)]
+pub(super) struct Ahead {
+    /// The flags that something may read after it.
+    pub live: Flags,
+    pub frame_bytes: u32,
+}
+
 pub(super) struct Compiler<'a> {
     pub asm: Assembler,
     pub code: &'a Code,
     pub flash: &'a [u8],
     pub op: &'a Op,
-    /// The flags that something may read after this op.
-    pub live: Flags,
+    pub ahead: Ahead,
     pub host_flags: HostFlags,
+    pub frame_is_checked: bool,
     /// Whether control can reach the end of what has been emitted.
     pub reachable: bool,
     /// The guest address that each open jump is for, and where its displacement is.
@@ -38,14 +46,16 @@ pub(super) fn compile(
         code,
         flash,
         op: &block[0],
-        live: Flags::ALL,
+        ahead: Ahead { live: Flags::ALL, frame_bytes: 0 },
+        frame_is_checked: false,
         host_flags: HostFlags::Stale,
         reachable: true,
         open_jumps: Vec::new(),
         detours: Vec::new(),
     };
-    let mut ops = block.iter().zip(flags::live_after(block));
-    while let Some((op, live)) = ops.next().filter(|_| compiler.reachable) {
+    let ahead = flags::live_after(block).into_iter().zip(stack::frame_sizes(block));
+    let mut ops = block.iter().zip(ahead.map(|(live, frame_bytes)| Ahead { live, frame_bytes }));
+    while let Some((op, ahead)) = ops.next().filter(|_| compiler.reachable) {
         match op.instruction.kind {
             Kind::SkipUnless(condition) => {
                 compiler.guarded(
@@ -54,7 +64,7 @@ pub(super) fn compile(
                     ops.next().expect("a guard has an op"),
                 );
             }
-            _ => compiler.emit(op, live),
+            _ => compiler.emit(op, ahead),
         }
     }
     while let Some((label, detour)) = compiler.detours.pop() {
@@ -65,13 +75,14 @@ pub(super) fn compile(
 }
 
 impl<'a> Compiler<'a> {
-    fn emit(&mut self, op: &'a Op, live: Flags) {
-        (self.op, self.live) = (op, live);
+    fn emit(&mut self, op: &'a Op, ahead: Ahead) {
+        (self.op, self.ahead) = (op, ahead);
         let i = &op.instruction;
         // Most ops overwrite the host's flags. Those that do not, or that leave them useful, say so.
         let before = std::mem::replace(&mut self.host_flags, HostFlags::Stale);
         match i.kind {
             _ if flags::is_pure(i) => self.compute(i, before),
+            _ if stack::reach(i).is_some() => self.stack_transfer(i, before),
             Kind::Load(..) | Kind::Store(..) | Kind::LoadDual(_) | Kind::StoreDual(_) => {
                 self.transfer(i)
             }
@@ -79,6 +90,7 @@ impl<'a> Compiler<'a> {
             Kind::StoreMultiple(mode) => self.store_multiple(i, mode),
             _ => self.branch(i, before),
         }
+        self.frame_is_checked &= !stack::may_move(i);
     }
 
     fn compute(&mut self, i: &Instruction, before: HostFlags) {
@@ -93,8 +105,8 @@ impl<'a> Compiler<'a> {
         }
     }
 
-    fn guarded(&mut self, condition: Condition, refund: u32, (op, live): (&'a Op, Flags)) {
-        let Some(test) = self.test(condition, self.host_flags) else { return self.emit(op, live) };
+    fn guarded(&mut self, condition: Condition, refund: u32, (op, ahead): (&'a Op, Ahead)) {
+        let Some(test) = self.test(condition, self.host_flags) else { return self.emit(op, ahead) };
         let (before, after) = (self.host_flags, self.asm.label());
         let skip = if refund == 0 {
             after
@@ -105,8 +117,10 @@ impl<'a> Compiler<'a> {
             })
         };
         self.asm.jump_if(!test, skip);
-        self.emit(op, live);
+        let frame_was_checked = self.frame_is_checked;
+        self.emit(op, ahead);
         self.asm.bind(after);
+        self.frame_is_checked &= frame_was_checked;
         self.reachable = true;
         if refund != 0 || self.host_flags != before {
             self.host_flags = HostFlags::Stale;

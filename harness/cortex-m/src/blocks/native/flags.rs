@@ -87,20 +87,20 @@ pub(super) fn live_after(block: &[Op]) -> Vec<Flags> {
 impl Compiler<'_> {
     /// Stores N and Z. Keeps the host's flags, and uses RCX.
     pub fn store_result(&mut self, result: Reg) {
-        if self.live.has(Flags::NZ) {
+        if self.ahead.live.has(Flags::NZ) {
             self.asm.load_signed(Word, RCX, result);
             self.asm.store(Long, RESULT, RCX);
         }
     }
 
     pub fn store_carry(&mut self, test: Test) {
-        if self.live.has(Flags::C) {
+        if self.ahead.live.has(Flags::C) {
             self.asm.set_if(test, CARRY);
         }
     }
 
     pub fn store_overflow(&mut self) {
-        if self.live.has(Flags::V) {
+        if self.ahead.live.has(Flags::V) {
             self.asm.set_if(Test::OVERFLOW, OVERFLOW);
         }
     }

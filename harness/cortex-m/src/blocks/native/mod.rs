@@ -1,6 +1,6 @@
 //! Compiles blocks to x86-64, one op at a time.
 //!
-//! Twelve guest registers live in host registers, and taken branches jump straight to the next
+//! Eleven guest registers live in host registers, and taken branches jump straight to the next
 //! block. An op that is rare, or that meets a rare case, leaves before it has changed anything, and
 //! the interpreter runs the rest of that block. Both give the same results and the same cycles.
 
@@ -11,6 +11,7 @@ mod compiler;
 mod flags;
 mod integer;
 mod runtime;
+mod stack;
 mod transfer;
 mod x86;
 
@@ -23,6 +24,9 @@ use crate::datapath::Datapath;
 use arena::Arena;
 use runtime::{Enter, Routines};
 use x86::Assembler;
+
+/// Keeps the distance to the deadline within a signed number.
+const LONGEST_RUN_CYCLES: u64 = 1 << 62;
 
 /// The machine code of one flash image. It refers to that image's bytes and blocks by address.
 pub(super) struct Code {
@@ -88,7 +92,11 @@ pub(super) fn run(core: &mut Datapath, block: Cursor, until_cycle: u64) -> Optio
         unsafe { std::mem::transmute::<*const u8, Enter>(code.arena.address(code.routines.enter)) };
     let ram = core.ram.as_mut_ptr();
     let ram_bytes = core.ram.len();
+    let deadline = until_cycle.min(core.cycles.saturating_add(LONGEST_RUN_CYCLES));
+    core.cycles = core.cycles.wrapping_sub(deadline);
     // SAFETY: the core's flash keeps the code, its blocks and its bytes alive. The code writes only
     // to fields of `core` and, after checking the bounds, to `ram`.
-    unsafe { enter(core, start.as_ptr(), ram, ram_bytes, ram_bytes.saturating_sub(3), until_cycle) }
+    let rest = unsafe { enter(core, start.as_ptr(), ram, ram_bytes, ram_bytes.saturating_sub(3)) };
+    core.charge(deadline);
+    rest
 }

@@ -1,7 +1,7 @@
 //! Where compiled code keeps things, and the routines that all blocks share.
 //!
-//! RBP points at the [`Datapath`]. RAX and RCX are scratch. The other twelve hold guest registers,
-//! always zero-extended.
+//! RBP points at the [`Datapath`]. RAX and RCX are scratch, and one register is [`FRAME`]. The
+//! other eleven hold guest registers, always zero-extended.
 
 use std::mem::offset_of;
 
@@ -18,27 +18,29 @@ pub(super) type Enter = unsafe extern "sysv64" fn(
     ram: *mut u8,
     ram_bytes: usize,
     ram_word_limit: usize,
-    until_cycle: u64,
 ) -> Option<Cursor>;
 
-/// The last four arguments of [`Enter`], which stay on the stack.
-const ARGUMENTS: [Reg; 4] = [RDX, RCX, Reg(8), Reg(9)];
+/// The last three arguments of [`Enter`], which stay on the stack.
+const ARGUMENTS: [Reg; 3] = [RDX, RCX, Reg(8)];
 pub(super) const RAM: Place = Place::At(RSP, 0);
 pub(super) const RAM_BYTES: Place = Place::At(RSP, 8);
 /// A word at any offset below this is inside RAM.
 pub(super) const RAM_WORD_LIMIT: Place = Place::At(RSP, 16);
-pub(super) const UNTIL_CYCLE: Place = Place::At(RSP, 24);
 
 pub(super) const fn field(offset: usize) -> Place {
     Place::At(RBP, offset as i32)
 }
 
 pub(super) const PC: Place = field(offset_of!(Datapath, pc));
+/// Counts from the deadline while compiled code runs, so it is negative until then.
 pub(super) const CYCLES: Place = field(offset_of!(Datapath, cycles));
 pub(super) const INSTRUCTIONS: Place = field(offset_of!(Datapath, instructions));
 
-/// R7 is the frame pointer and SP is mostly read, so they lose least by staying in memory.
-const RESIDENT: [(u8, Reg); 12] = [
+/// Where SP points in the host's memory, once a block has checked that.
+pub(super) const FRAME: Reg = Reg(13);
+
+/// Compilers reach for R10 and R11 last, and keep R7 as a frame pointer, so those stay in memory.
+const RESIDENT: [(u8, Reg); 11] = [
     (0, RDX),
     (1, RBX),
     (2, RSI),
@@ -48,7 +50,6 @@ const RESIDENT: [(u8, Reg); 12] = [
     (6, Reg(10)),
     (8, Reg(11)),
     (9, Reg(12)),
-    (10, Reg(13)),
     (12, Reg(14)),
     (LR, Reg(15)),
 ];
@@ -98,8 +99,8 @@ impl Routines {
 
 fn enter(asm: &mut Assembler) -> usize {
     let start = asm.position();
-    // RAX only aligns the stack to 16 bytes.
-    for register in CALLEE_SAVED.into_iter().chain([RAX]).chain(ARGUMENTS.into_iter().rev()) {
+    // An odd number of pushes aligns the stack to 16 bytes.
+    for register in CALLEE_SAVED.into_iter().chain(ARGUMENTS.into_iter().rev()) {
         asm.push(register);
     }
     asm.load(Long, RBP, RDI);
@@ -116,7 +117,7 @@ fn hand_over(asm: &mut Assembler) -> usize {
     for (number, host) in RESIDENT {
         asm.store(Word, home(number), host);
     }
-    asm.alu_constant(Alu::Add, Long, RSP, 8 * (ARGUMENTS.len() as u32 + 1));
+    asm.alu_constant(Alu::Add, Long, RSP, 8 * ARGUMENTS.len() as u32);
     CALLEE_SAVED.into_iter().rev().for_each(|register| asm.pop(register));
     asm.ret();
     start

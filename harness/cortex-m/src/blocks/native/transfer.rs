@@ -205,7 +205,7 @@ impl Compiler<'_> {
         }
     }
 
-    fn load_into(&mut self, register: u8, from: Place, width: Width, extension: Extension) {
+    pub fn load_into(&mut self, register: u8, from: Place, width: Width, extension: Extension) {
         let host = host_or(register, RCX);
         match extension {
             Extension::Zero => self.asm.load(size_of(width), host, from),
@@ -214,7 +214,7 @@ impl Compiler<'_> {
         self.write(register, host);
     }
 
-    fn store_from(&mut self, register: u8, to: Place, width: Width) {
+    pub fn store_from(&mut self, register: u8, to: Place, width: Width) {
         let host = self.read(register, RCX);
         self.asm.store(size_of(width), to, host);
     }
