@@ -1,0 +1,8 @@
+//! sigrok session files (`.sr`): a ZIP of metadata and raw samples.
+
+mod read;
+
+pub(crate) use read::open;
+
+/// A session that unpacks to more is refused before any of it is read.
+pub const MAX_UNPACKED_BYTES: u64 = 16 << 30;
