@@ -122,19 +122,29 @@ impl Compiler<'_> {
     /// When the first line is cached and prefetch hides the rest, they only have to enter the cache.
     fn charge_fetch(&mut self) {
         let (first, last) = (u32::from(self.op.first_line), u32::from(self.op.last_line));
-        let charged = self.asm.label();
-        let stalls = self.detour(move |this| {
-            this.asm.store_constant(Word, RAX, first);
-            this.asm.store_constant(Word, RCX, last);
-            this.call(this.code.routines.charge_fetch);
+        let (cached, charged) = (self.asm.label(), self.asm.label());
+        let missed = self.detour(move |this| {
+            this.call_fetch(first, first);
+            this.asm.alu_constant(Alu::Cmp, Word, tag(first), first);
+            this.asm.jump_if(Test::ZERO, cached);
+            this.call_fetch(first + 1, last);
             this.asm.jump(charged);
         });
         self.asm.alu_constant(Alu::Cmp, Word, tag(first), first);
-        self.asm.jump_if(!Test::ZERO, stalls);
+        self.asm.jump_if(!Test::ZERO, missed);
+        self.asm.bind(cached);
         for line in first + 1..=last {
             self.asm.store_constant(Word, tag(line), line);
         }
         self.asm.store_constant(Word, CURRENT_LINE, last);
         self.asm.bind(charged);
+    }
+
+    fn call_fetch(&mut self, first: u32, last: u32) {
+        if first <= last {
+            self.asm.store_constant(Word, RAX, first);
+            self.asm.store_constant(Word, RCX, last);
+            self.call(self.code.routines.charge_fetch);
+        }
     }
 }
