@@ -259,6 +259,6 @@ impl Cpu {
         } else {
             blocks::run_one(&mut self.core, direct)
         };
-        deferred.map_or(Ok(()), |instruction| self.execute(instruction, bus))
+        deferred.map_or(Ok(()), |deferred| self.execute(deferred, bus))
     }
 }

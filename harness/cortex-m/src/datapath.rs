@@ -1,7 +1,7 @@
 //! The state that ordinary instructions work on: registers, flash, RAM and the cycle count.
 
 use crate::accelerator::Accelerator;
-use crate::instruction::{Indexing, Instruction, ItState, LR, Multiple, SP};
+use crate::instruction::{Indexing, Instruction, ItState, Kind, LR, Multiple, SP};
 use crate::registers::{Flags, RegisterFile};
 use crate::{Flash, FlashTiming, RAM_BASE, Width};
 
@@ -14,6 +14,8 @@ pub(crate) struct Datapath {
     pub cycles: u64,
     pub instructions: u64,
     pub use_native_code: bool,
+    /// The instruction that the fast path last deferred.
+    pub deferred: Instruction,
     /// What the previous instruction loaded, when stepping. Blocks work this out when they are built.
     pub just_loaded: Option<u8>,
     pub thumb: bool,
@@ -43,6 +45,7 @@ impl Datapath {
             cycles: 0,
             instructions: 0,
             use_native_code: true,
+            deferred: Instruction::of(Kind::Nop),
             just_loaded: None,
             thumb: true,
             exception: 0,

@@ -1,8 +1,8 @@
 //! The general path, for instructions that the fast path defers.
 
 use crate::access::Abort;
+use crate::blocks::Deferred;
 use crate::cpu::State;
-use crate::decode::Decoded;
 use crate::exception::{Fault, is_exception_return};
 use crate::instruction::{Indexing, Instruction, ItState, Kind, LR, Multiple, PC, SP, listed};
 use crate::{Bus, Cpu, Width, timing};
@@ -18,12 +18,13 @@ enum Flow {
 
 impl Cpu {
     /// An instruction that aborts leaves the registers as they were, so it can be tried again.
-    pub(crate) fn execute(&mut self, decoded: Decoded, bus: &mut dyn Bus) -> Result<(), Abort> {
-        let next = self.core.pc.wrapping_add(decoded.length.into());
-        let flow = self.perform(&decoded.instruction, next, bus)?;
+    pub(crate) fn execute(&mut self, deferred: Deferred, bus: &mut dyn Bus) -> Result<(), Abort> {
+        let instruction = self.core.deferred;
+        let next = self.core.pc.wrapping_add(deferred.length.into());
+        let flow = self.perform(&instruction, next, bus)?;
         let core = &mut self.core;
         core.r[SP] &= !3;
-        core.cycles += u64::from(timing::cycles(&decoded.instruction, None));
+        core.cycles += u64::from(timing::cycles(&instruction, None));
         core.instructions += 1;
         match flow {
             Flow::Next => (core.pc, core.it) = (next, core.it.advanced()),

@@ -19,7 +19,6 @@ pub(crate) use cache::BlockCache;
 
 use crate::FLASH_BASE;
 use crate::datapath::Datapath;
-use crate::decode::Decoded;
 use crate::instruction::{Instruction, ItState};
 
 #[derive(Clone, Copy)]
@@ -80,13 +79,19 @@ impl std::ops::Deref for Cursor {
     }
 }
 
+/// An instruction of `length` bytes waits in [`Datapath::deferred`]. Returning it by value would copy
+/// it in pieces, and reading those back stalls the host for longer than the rest of a bus access.
+pub(crate) struct Deferred {
+    pub length: u8,
+}
+
 /// Blocks start in flash proper and outside IT blocks. Other code is decoded as it runs.
 pub(crate) fn can_run_blocks(core: &Datapath) -> bool {
     !core.it.in_block() && (core.pc.wrapping_sub(FLASH_BASE) as usize) < core.flash.bytes().len()
 }
 
 /// Runs blocks until one ends at or after `until_cycle`, or an instruction is deferred.
-pub(crate) fn run_blocks(core: &mut Datapath, until_cycle: u64) -> Option<Decoded> {
+pub(crate) fn run_blocks(core: &mut Datapath, until_cycle: u64) -> Option<Deferred> {
     core.just_loaded = None;
     loop {
         let blocks = core.flash.blocks();
@@ -106,7 +111,7 @@ pub(crate) fn run_blocks(core: &mut Datapath, until_cycle: u64) -> Option<Decode
 }
 
 /// Runs one instruction from anywhere. Without `direct`, every access to memory is deferred.
-pub(crate) fn run_one(core: &mut Datapath, direct: bool) -> Option<Decoded> {
+pub(crate) fn run_one(core: &mut Datapath, direct: bool) -> Option<Deferred> {
     let (block, loaded) = translate::single(core, direct);
     core.it = ItState::default();
     let deferred = interpret(core, Cursor::at_start(&block));
@@ -115,9 +120,10 @@ pub(crate) fn run_one(core: &mut Datapath, direct: bool) -> Option<Decoded> {
 }
 
 /// Interprets from an op to the end of its block.
-fn interpret(core: &mut Datapath, start: Cursor) -> Option<Decoded> {
+fn interpret(core: &mut Datapath, start: Cursor) -> Option<Deferred> {
     let op = start.run(core)?;
     op.settle(core);
     (core.pc, core.it) = (op.pc, op.it);
-    Some(Decoded { instruction: op.instruction, length: op.length })
+    core.deferred = op.instruction;
+    Some(Deferred { length: op.length })
 }
