@@ -4,6 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::PowerProfile;
 use crate::error::{ConfigError, check_range};
+use crate::meter::MAX_NOISE_V;
 
 #[derive(Debug, Clone, PartialEq)]
 pub struct RackConfig {
@@ -102,7 +103,7 @@ impl Sensor {
         check_range("load_ohm", self.load_ohm, 1.0..=1e7)?;
         check_range("gain_tolerance", self.gain_tolerance, 0.0..=0.5)?;
         check_range("offset_tolerance_v", self.offset_tolerance_v, 0.0..=0.1)?;
-        check_range("noise_v", self.noise_v, 0.0..=1.0)?;
+        check_range("noise_v", self.noise_v, 0.0..=MAX_NOISE_V)?;
         check_range("bandwidth_hz", self.bandwidth_hz, 1.0..=1e9)?;
         check_range("ceiling_v", self.ceiling_v, 0.1..=60.0)
     }

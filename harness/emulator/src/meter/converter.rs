@@ -9,6 +9,8 @@ use rand::seq::SliceRandom;
 use crate::seed::{Random, Seed};
 
 const STEP_V: f64 = 20.0 / 4096.0;
+/// A table's noise reaches just over four deviations, and must fit a byte.
+pub(crate) const MAX_NOISE_V: f64 = 0.15;
 const TABLE_SAMPLES: usize = 16_384;
 /// A small part of a table, so that sums of samples vary as those of independent ones do.
 const SLICE_SAMPLES: usize = 256;
@@ -40,33 +42,44 @@ fn half_normal_quantile(probability: f64) -> f64 {
     }
 }
 
+/// Ready-made samples of one steady level. Bytes keep a whole rack's tables in the host's cache.
+struct Table {
+    input_v: f64,
+    base_code: i16,
+    /// Each sample's code less the base. The start is repeated at the end, so that every sample is
+    /// equally likely to be in a slice.
+    offsets: Vec<i8>,
+}
+
 pub(super) struct Converter {
     noise_v: f64,
     random: Random,
-    /// Ready-made samples of each steady level. The start of each is repeated at its end, so that
-    /// every sample is equally likely to be in a slice.
-    tables: Vec<(f64, Vec<f32>)>,
+    tables: Vec<Table>,
 }
 
 impl Converter {
+    /// The noise is at most [`MAX_NOISE_V`].
     pub fn new(noise_v: f64, random: Random) -> Self {
         Self { noise_v, random, tables: Vec::new() }
     }
 
     pub fn sample(&mut self, input_v: f64) -> f32 {
-        quantise(input_v + self.noise_v * NORMAL[random_index(&mut self.random)])
+        to_volts(to_code(input_v + self.noise_v * NORMAL[random_index(&mut self.random)]))
     }
 
-    /// Samples a constant input, at the cost of a copy.
+    /// Samples a constant input, at little more than the cost of a copy.
     pub fn fill(&mut self, input_v: f64, samples: &mut [f32]) {
-        let table = match self.tables.iter().position(|(level_v, _)| *level_v == input_v) {
+        let table = match self.tables.iter().position(|table| table.input_v == input_v) {
             Some(known) => known,
             None if samples.len() >= STEADY_SAMPLES => self.add_table(input_v),
             None => return samples.fill_with(|| self.sample(input_v)),
         };
-        let table = &self.tables[table].1;
+        let Table { base_code, ref offsets, .. } = self.tables[table];
         for slice in samples.chunks_mut(SLICE_SAMPLES) {
-            slice.copy_from_slice(&table[random_index(&mut self.random)..][..slice.len()]);
+            let offsets = &offsets[random_index(&mut self.random)..][..slice.len()];
+            for (sample, &offset) in slice.iter_mut().zip(offsets) {
+                *sample = to_volts(base_code.wrapping_add(offset.into()));
+            }
         }
     }
 
@@ -74,9 +87,10 @@ impl Converter {
         if self.tables.len() == MAX_TABLES {
             self.tables.remove(0);
         }
-        let noise = NORMAL.iter().chain(&NORMAL[..SLICE_SAMPLES]);
-        let table = noise.map(|noise| quantise(input_v + self.noise_v * noise)).collect();
-        self.tables.push((input_v, table));
+        let base_code = to_code(input_v);
+        let offset = |noise: &f64| (to_code(input_v + self.noise_v * noise) - base_code) as i8;
+        let offsets = NORMAL.iter().chain(&NORMAL[..SLICE_SAMPLES]).map(offset).collect();
+        self.tables.push(Table { input_v, base_code, offsets });
         self.tables.len() - 1
     }
 }
@@ -85,8 +99,11 @@ fn random_index(random: &mut Random) -> usize {
     random.next_u32() as usize % TABLE_SAMPLES
 }
 
-fn quantise(input_v: f64) -> f32 {
-    // The cast rounds down and stops at zero.
-    let code = ((input_v / STEP_V + 2048.5) as u32).min(4095);
-    ((f64::from(code) - 2048.0) * STEP_V) as f32
+fn to_code(input_v: f64) -> i16 {
+    // The first cast rounds down and stops at zero.
+    ((input_v / STEP_V + 2048.5) as u32).min(4095) as i16 - 2048
+}
+
+fn to_volts(code: i16) -> f32 {
+    f32::from(code) * STEP_V as f32
 }

@@ -9,6 +9,7 @@ use eesmr_signal::{BoardSink, Samples};
 use rand::SeedableRng;
 
 use self::channel::{Amplifier, Channel};
+pub(crate) use self::converter::MAX_NOISE_V;
 use self::trace::Change;
 pub(crate) use self::trace::{Load, Marker, TestPoints};
 use self::truth::Integrator;

@@ -123,3 +123,11 @@ fn pulses_shorter_than_a_sample_keep_their_charge() {
         recording.volts[0].iter().copied().map(f64::from).sum::<f64>() / 100.0 * 3.3 / 50e3;
     assert_near(sampled_j / energy_j.iter().sum::<f64>(), 1.0, 1e-3);
 }
+
+#[test]
+fn the_most_noise_allowed_is_rendered_whole() {
+    let volts = reference_v(&mut bench(Sensor { noise_v: 0.15, ..ideal() }, 1), 10e-3, 10_000_000);
+    assert_near(mean(&volts), 1.0, 1e-3);
+    assert_near(deviation(&volts), 0.15, 1e-3);
+    assert_near(volts.iter().copied().fold(0.0, f64::max), 1.6, 0.01);
+}
