@@ -81,6 +81,9 @@ impl Board {
         let end_cycle = self.chip.clock().cycle_at(end);
         loop {
             self.chip.catch_up(&mut self.cpu.port());
+            if let Some(reason) = self.chip.take_objection() {
+                return Err(self.fail(self.cpu.pc(), None, reason));
+            }
             if self.state == State::Sleeping && !self.cpu.is_sleeping() {
                 self.enter(State::Running, Activity::Run)?;
             }

@@ -38,7 +38,7 @@ pub enum Error {
          0x08000000; link the image for the STM32F401RE"
     )]
     OutsideFlash { board: usize, address: u32, length: usize },
-    /// What a probe sees as a fault response. The board is unaffected.
+    /// What a probe sees as a fault response. The board runs on.
     #[error("board {board}: a debug access to {address:#010x} failed")]
     DebugAccess { board: usize, address: u32, reason: Option<Reason> },
 }

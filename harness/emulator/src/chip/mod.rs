@@ -85,7 +85,7 @@ pub(crate) struct Chip {
     /// The next event of the parts that do not run from the system clock, and its cycle.
     unclocked_due: (Picos, u64),
     due_cycle: u64,
-    /// Why the last access was refused.
+    /// Why the board must stop.
     objection: Option<Reason>,
     debugger_is_accessing: bool,
 }
@@ -227,11 +227,11 @@ impl Chip {
         self.schedule();
     }
 
-    /// Serves the transmitter outside any access, where there is no instruction to stop at.
-    /// Firmware that has disabled it under a running stream loses the bytes.
+    /// Serves the transmitter outside any access, so an objection has to wait for the run to end.
     fn feed_usart(&mut self, cycle: u64, core: &mut Port) {
-        if self.serve_usart(cycle, core).is_err() {
-            core.set_irq(IRQ_USART2, self.usart.irq());
+        if let Err(reason) = self.serve_usart(cycle, core) {
+            self.objection = Some(reason);
+            core.end_slice();
         }
     }
 

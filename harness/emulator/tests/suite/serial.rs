@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use eesmr_emulator::Reason;
+use eesmr_emulator::{Error, Reason};
 
 use crate::bench::*;
 
@@ -15,6 +15,7 @@ const TC: u32 = 1 << 6;
 const TXE: u32 = 1 << 7;
 const USART2_IRQ: u32 = 38;
 const DMA1: u32 = 0x4002_6000;
+const DMA_START: u32 = 4 << 25 | 1 << 10 | 1 << 6 | 1 << 4 | 1;
 
 fn bench() -> Bench {
     let mut bench = Bench::new();
@@ -87,9 +88,8 @@ fn waiting_output_ends_a_run_at_the_next_millisecond() {
     assert_eq!(bench.rack.now(), hour);
 }
 
-#[test]
-fn dma_sends_a_buffer_back_to_back_and_then_interrupts() {
-    let mut bench = bench();
+/// Sets DMA up for the bytes 2 to 8, all but the write to its control register.
+fn prepare_dma(bench: &mut Bench) {
     bench.write(RAM, 0x0403_0201);
     bench.write(RAM + 4, 0x0807_0605);
     bench.set_bits(AHB1ENR, 1 << 21);
@@ -97,9 +97,14 @@ fn dma_sends_a_buffer_back_to_back_and_then_interrupts() {
     bench.write(DMA1 + 0xA4, 7);
     bench.write(DMA1 + 0xA8, DR);
     bench.write(DMA1 + 0xAC, RAM + 1);
-    let control = 4 << 25 | 1 << 10 | 1 << 6 | 1 << 4 | 1;
-    assert_mentions(bench.refusal(DMA1 + 0xA0, control ^ 1 << 25), "DMA other than");
-    bench.write(DMA1 + 0xA0, control);
+}
+
+#[test]
+fn dma_sends_a_buffer_back_to_back_and_then_interrupts() {
+    let mut bench = bench();
+    prepare_dma(&mut bench);
+    assert_mentions(bench.refusal(DMA1 + 0xA0, DMA_START ^ 1 << 25), "DMA other than");
+    bench.write(DMA1 + 0xA0, DMA_START);
     bench.wait_us(49);
     assert_eq!((bench.read(DMA1 + 0xA4), bench.take_irq(17)), (1, false));
     bench.wait_us(2);
@@ -107,5 +112,17 @@ fn dma_sends_a_buffer_back_to_back_and_then_interrupts() {
     bench.wait_us(20);
     assert_eq!(bench.rack.take_serial(0), [2, 3, 4, 5, 6, 7, 8]);
     bench.write(DMA1 + 0xA4, 1);
-    assert_mentions(bench.refusal(DMA1 + 0xA0, control), "flags must be cleared");
+    assert_mentions(bench.refusal(DMA1 + 0xA0, DMA_START), "flags must be cleared");
+}
+
+#[test]
+fn disabling_the_transmitter_under_dma_stops_the_board() {
+    let mut bench = bench();
+    prepare_dma(&mut bench);
+    bench.write(DMA1 + 0xA0, DMA_START);
+    bench.write(CR1, 0);
+    let Err(Error::Stopped { reason, .. }) = bench.rack.run_until(Duration::from_secs(1)) else {
+        panic!("the board ran on")
+    };
+    assert_mentions(reason, "TE clear");
 }
