@@ -53,37 +53,43 @@ pub struct Port<'a>(pub(crate) &'a mut Cpu);
 
 impl Port<'_> {
     /// Core clock cycles since power-on, up to the start of the current instruction.
+    #[inline]
     pub fn cycles(&self) -> u64 {
         self.0.cycles()
     }
 
     /// The address of the current instruction.
+    #[inline]
     pub fn pc(&self) -> u32 {
         self.0.pc()
     }
 
     /// Drives a level-sensitive interrupt line. For a pulse, raise it and lower it again.
     /// Lines from [`IRQ_LINES`](crate::IRQ_LINES) up are not connected.
+    #[inline]
     pub fn set_irq(&mut self, irq: u32, high: bool) {
-        self.0.nvic.set_line(irq, high);
+        self.0.core.nvic.set_line(irq, high);
     }
 
     /// Pulses the event input, which ends a WFE.
     pub fn send_event(&mut self) {
-        self.0.nvic.event = true;
+        self.0.core.nvic.event = true;
     }
 
     /// Ends the run with [`Stop::Yield`](crate::Stop::Yield) once this instruction is complete.
+    #[inline]
     pub fn end_slice(&mut self) {
         self.0.yield_requested = true;
     }
 
     /// Brings the run's deadline forward to `cycle`, if that is earlier.
+    #[inline]
     pub fn shorten_slice(&mut self, cycle: u64) {
         self.0.deadline = self.0.deadline.min(cycle);
     }
 
     /// Charges wait states to the current instruction.
+    #[inline]
     pub fn stall(&mut self, cycles: u64) {
         self.0.core.cycles += cycles;
     }

@@ -44,7 +44,6 @@ pub(crate) enum State {
 /// One core, with its flash and RAM.
 pub struct Cpu {
     pub(crate) core: Datapath,
-    pub(crate) nvic: Nvic,
     pub(crate) control: ControlBlock,
     pub(crate) systick: SysTick,
     pub(crate) debug: Debug,
@@ -59,7 +58,6 @@ impl Cpu {
     pub fn new(flash: Flash, ram_bytes: u32) -> Self {
         let mut cpu = Self {
             core: Datapath::new(flash, ram_bytes),
-            nvic: Nvic::new(0),
             control: ControlBlock::default(),
             systick: SysTick::default(),
             debug: Debug::default(),
@@ -74,7 +72,7 @@ impl Cpu {
 
     /// A system reset. RAM, the cycle count, the interrupt lines and the debug registers survive.
     pub fn reset(&mut self) {
-        self.nvic = Nvic::new(self.nvic.lines());
+        self.core.nvic = Nvic::new(self.core.nvic.lines());
         self.control = ControlBlock::default();
         self.systick = SysTick::default();
         self.core.accelerator.configure(FlashTiming::default());
@@ -150,13 +148,16 @@ impl Cpu {
     /// Whether the core is in WFI or WFE, with nothing pending that would wake it.
     pub fn is_sleeping(&self) -> bool {
         match self.state {
-            State::WaitingForInterrupt => !self.nvic.would_wake(),
-            State::WaitingForEvent => !self.nvic.event && self.nvic.preempting().is_none(),
+            State::WaitingForInterrupt => !self.core.nvic.would_wake(),
+            State::WaitingForEvent => {
+                !self.core.nvic.event && self.core.nvic.preempting().is_none()
+            }
             _ => false,
         }
     }
 
     /// Core clock cycles since power-on, idle ones included.
+    #[inline]
     pub fn cycles(&self) -> u64 {
         self.core.cycles
     }
@@ -211,7 +212,7 @@ impl Cpu {
     fn wake_if_due(&mut self) {
         let waiting = matches!(self.state, State::WaitingForInterrupt | State::WaitingForEvent);
         if waiting && !self.is_sleeping() {
-            self.nvic.event &= self.state != State::WaitingForEvent;
+            self.core.nvic.event &= self.state != State::WaitingForEvent;
             self.state = State::Running;
         }
     }
@@ -226,7 +227,7 @@ impl Cpu {
 
     pub(crate) fn poll_systick(&mut self) {
         if self.systick.poll(self.core.cycles) {
-            self.nvic.pend(nvic::SYSTICK);
+            self.core.nvic.pend(nvic::SYSTICK);
         }
     }
 

@@ -1,7 +1,8 @@
-//! The state that ordinary instructions work on: registers, flash, RAM and the cycle count.
+//! The state that ordinary instructions work on: registers, flash, RAM, the NVIC and the cycle count.
 
 use crate::accelerator::Accelerator;
 use crate::instruction::{Indexing, Instruction, ItState, Kind, LR, Multiple, SP};
+use crate::nvic::Nvic;
 use crate::registers::{Flags, RegisterFile};
 use crate::{Flash, FlashTiming, RAM_BASE, Width};
 
@@ -27,6 +28,7 @@ pub(crate) struct Datapath {
     pub exclusive: bool,
     process_stack: bool,
     other_stack_pointer: u32,
+    pub nvic: Nvic,
     pub ram: Box<[u8]>,
     pub flash: Flash,
     pub accelerator: Accelerator,
@@ -53,6 +55,7 @@ impl Datapath {
             exclusive: false,
             process_stack: false,
             other_stack_pointer: 0,
+            nvic: Nvic::new(0),
             ram: vec![0; ram_bytes.min(MAX_RAM_BYTES) as usize].into(),
             flash,
             accelerator: Accelerator::new(FlashTiming::default()),

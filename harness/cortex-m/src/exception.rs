@@ -111,18 +111,18 @@ impl Cpu {
     }
 
     pub(crate) fn supervisor_call(&mut self) {
-        if !self.nvic.can_preempt(SV_CALL) {
+        if !self.core.nvic.can_preempt(SV_CALL) {
             self.control.faults.fault_pc = Some(self.core.pc);
         }
         self.pend_or_escalate(SV_CALL);
     }
 
     fn pend_or_escalate(&mut self, exception: u32) {
-        if self.nvic.can_preempt(exception) {
-            self.nvic.pend(exception);
-        } else if self.nvic.can_preempt(HARD_FAULT) {
+        if self.core.nvic.can_preempt(exception) {
+            self.core.nvic.pend(exception);
+        } else if self.core.nvic.can_preempt(HARD_FAULT) {
             self.control.faults.hfsr |= HFSR_FORCED;
-            self.nvic.pend(HARD_FAULT);
+            self.core.nvic.pend(HARD_FAULT);
         } else {
             self.state = State::LockedUp;
         }
@@ -150,7 +150,7 @@ impl Cpu {
             _ => RETURN_TO_HANDLER,
         };
         // A fault while stacking arrives late, and may go first.
-        self.start_handler(self.nvic.preempting().unwrap_or(exception), exc_return, bus)
+        self.start_handler(self.core.nvic.preempting().unwrap_or(exception), exc_return, bus)
     }
 
     fn start_handler(
@@ -170,8 +170,8 @@ impl Cpu {
             }
             return self.start_handler(HARD_FAULT, exc_return, bus);
         };
-        self.nvic.activate(exception);
-        self.nvic.event = true;
+        self.core.nvic.activate(exception);
+        self.core.nvic.event = true;
         let core = &mut self.core;
         core.select_stack(false);
         core.r[LR] = exc_return;
@@ -188,10 +188,10 @@ impl Cpu {
         bus: &mut dyn Bus,
     ) -> Result<(), Abort> {
         let returning = self.core.exception;
-        let was_active = self.nvic.active & only(returning) != 0;
-        self.nvic.deactivate(returning);
-        self.nvic.faultmask &= returning == NMI;
-        let nested = self.nvic.active != 0;
+        let was_active = self.core.nvic.active & only(returning) != 0;
+        self.core.nvic.deactivate(returning);
+        self.core.nvic.faultmask &= returning == NMI;
+        let nested = self.core.nvic.active != 0;
         let valid = match exc_return {
             RETURN_TO_HANDLER => nested,
             RETURN_TO_MAIN_STACK | RETURN_TO_PROCESS_STACK => {
@@ -209,12 +209,12 @@ impl Cpu {
         }
         // The frame stays on the stack for the next handler.
         self.core.cycles += timing::TAIL_CHAIN;
-        self.start_handler(self.nvic.preempting().unwrap_or(HARD_FAULT), exc_return, bus)
+        self.start_handler(self.core.nvic.preempting().unwrap_or(HARD_FAULT), exc_return, bus)
     }
 
     /// The exception to take now, unless the debugger holds it back.
     pub(crate) fn next_exception(&self) -> Option<u32> {
-        self.nvic.preempting().filter(|&exception| !self.debug.masks(exception))
+        self.core.nvic.preempting().filter(|&exception| !self.debug.masks(exception))
     }
 
     fn unstack(&mut self, exc_return: u32, bus: &mut dyn Bus) -> Result<Result<(), Fault>, Abort> {
@@ -240,7 +240,7 @@ impl Cpu {
         core.cycles += timing::EXCEPTION_RETURN;
         self.set_register(Register::Pc, pc);
         self.set_register(Register::Xpsr, xpsr);
-        self.nvic.event = true;
+        self.core.nvic.event = true;
         if exception == 0 && self.control.sleeps_on_exit() {
             self.state = State::WaitingForInterrupt;
         }

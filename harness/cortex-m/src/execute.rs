@@ -5,6 +5,7 @@ use crate::blocks::Deferred;
 use crate::cpu::State;
 use crate::exception::{Fault, is_exception_return};
 use crate::instruction::{Indexing, Instruction, ItState, Kind, LR, Multiple, PC, SP, listed};
+use crate::registers::special::PRIMASK;
 use crate::{Bus, Cpu, Width, timing};
 
 /// Where control goes after an instruction.
@@ -89,9 +90,11 @@ impl Cpu {
             Kind::ReadSpecial => self.core.r[i.d] = self.read_special(i.imm),
             Kind::WriteSpecial => self.write_special(i.imm, i.a, n),
             Kind::ChangeProcessorState => self.change_processor_state(i.imm),
+            Kind::ReadPrimask => self.core.r[i.d] = self.read_special(PRIMASK),
+            Kind::WritePrimask => self.write_special(PRIMASK, 0, n | i.imm),
             Kind::WaitForInterrupt => self.state = State::WaitingForInterrupt,
             Kind::WaitForEvent => self.state = State::WaitingForEvent,
-            Kind::SendEvent => self.nvic.event = true,
+            Kind::SendEvent => self.core.nvic.event = true,
             Kind::SupervisorCall => self.supervisor_call(),
             Kind::Breakpoint => return Err(self.breakpoint(i.imm as u8)),
             Kind::Coprocessor => return Err(Fault::NoCoprocessor.into()),

@@ -89,6 +89,9 @@ pub(crate) enum Kind {
     WriteSpecial,
     /// `imm` is the encoding's low five bits.
     ChangeProcessorState,
+    /// The forms of the three above that touch only PRIMASK. The value written is `n | imm`.
+    ReadPrimask,
+    WritePrimask,
     Nop,
     WaitForInterrupt,
     WaitForEvent,

@@ -36,7 +36,7 @@ fn members(mut set: Set) -> impl Iterator<Item = u32> {
 
 pub(crate) struct Nvic {
     lines: Set,
-    pending: Set,
+    pub pending: Set,
     pub enabled: Set,
     pub active: Set,
     pub priorities: [u8; EXCEPTIONS],
@@ -72,10 +72,7 @@ impl Nvic {
         self.lines
     }
 
-    pub fn pending(&self) -> Set {
-        self.pending
-    }
-
+    #[inline]
     pub fn set_line(&mut self, irq: u32, high: bool) {
         let line = only(irq.saturating_add(FIRST_IRQ));
         if high {
@@ -116,10 +113,16 @@ impl Nvic {
         members(self.pending & self.enabled).min_by_key(|&exception| self.priority(exception))
     }
 
+    /// Whether no change to the masks could let an exception in.
+    #[inline]
+    pub fn is_quiet(&self) -> bool {
+        self.pending & self.enabled == 0
+    }
+
     /// The exception to take now.
     #[inline]
     pub fn preempting(&self) -> Option<u32> {
-        if self.pending & self.enabled == 0 {
+        if self.is_quiet() {
             return None;
         }
         self.most_urgent().filter(|&exception| self.can_preempt(exception))

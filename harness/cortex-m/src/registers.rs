@@ -104,7 +104,7 @@ impl Flags {
 }
 
 /// The SYSm numbers of MRS and MSR.
-mod special {
+pub(crate) mod special {
     pub const MSP: u32 = 8;
     pub const PSP: u32 = 9;
     pub const PRIMASK: u32 = 16;
@@ -132,7 +132,7 @@ impl Cpu {
             Register::Msp => core.stack_pointer(false),
             Register::Psp => core.stack_pointer(true),
             Register::Special => {
-                let nvic = &self.nvic;
+                let nvic = &self.core.nvic;
                 let control =
                     (u8::from(core.on_process_stack()) << 1) | u8::from(core.unprivileged);
                 u32::from_be_bytes([
@@ -167,9 +167,9 @@ impl Cpu {
             Register::Special => {
                 let [control, faultmask, basepri, primask] = value.to_be_bytes();
                 core.set_control(control.into());
-                self.nvic.faultmask = faultmask & 1 != 0;
-                self.nvic.basepri = basepri & PRIORITY_MASK;
-                self.nvic.primask = primask & 1 != 0;
+                self.core.nvic.faultmask = faultmask & 1 != 0;
+                self.core.nvic.basepri = basepri & PRIORITY_MASK;
+                self.core.nvic.primask = primask & 1 != 0;
             }
         }
     }
@@ -186,16 +186,16 @@ impl Cpu {
             _ if !core.is_privileged() => 0,
             special::MSP => core.stack_pointer(false),
             special::PSP => core.stack_pointer(true),
-            special::PRIMASK => self.nvic.primask.into(),
-            special::BASEPRI | special::BASEPRI_MAX => self.nvic.basepri.into(),
-            special::FAULTMASK => self.nvic.faultmask.into(),
+            special::PRIMASK => self.core.nvic.primask.into(),
+            special::BASEPRI | special::BASEPRI_MAX => self.core.nvic.basepri.into(),
+            special::FAULTMASK => self.core.nvic.faultmask.into(),
             _ => 0,
         }
     }
 
     /// MSR.
     pub(crate) fn write_special(&mut self, number: u32, mask: u8, value: u32) {
-        let (core, nvic) = (&mut self.core, &mut self.nvic);
+        let core = &mut self.core;
         let priority = value as u8 & PRIORITY_MASK;
         match number {
             0..=3 => {
@@ -205,15 +205,15 @@ impl Cpu {
             _ if !core.is_privileged() => {}
             special::MSP => core.set_stack_pointer(false, value),
             special::PSP => core.set_stack_pointer(true, value),
-            special::PRIMASK => nvic.primask = value & 1 != 0,
-            special::BASEPRI => nvic.basepri = priority,
+            special::PRIMASK => core.nvic.primask = value & 1 != 0,
+            special::BASEPRI => core.nvic.basepri = priority,
             special::BASEPRI_MAX
-                if priority != 0 && (priority < nvic.basepri || nvic.basepri == 0) =>
+                if priority != 0 && (priority < core.nvic.basepri || core.nvic.basepri == 0) =>
             {
-                nvic.basepri = priority;
+                core.nvic.basepri = priority;
             }
-            special::FAULTMASK if value & 1 == 0 => nvic.faultmask = false,
-            special::FAULTMASK if nvic.execution_priority() >= 0 => nvic.faultmask = true,
+            special::FAULTMASK if value & 1 == 0 => core.nvic.faultmask = false,
+            special::FAULTMASK if core.nvic.execution_priority() >= 0 => core.nvic.faultmask = true,
             special::CONTROL => core.set_control(value),
             _ => {}
         }

@@ -32,6 +32,8 @@ const BFAR: u32 = 0xE000_ED38;
 const AFSR: u32 = 0xE000_ED3C;
 const CPACR: u32 = 0xE000_ED88;
 const STIR: u32 = 0xE000_EF00;
+/// Debuggers read this on attaching, to learn that there is no FPU.
+const MVFR0: u32 = 0xE000_EF40;
 
 const CORTEX_M4_R0P1: u32 = 0x410F_C241;
 /// A millisecond of the reference clock at 84 MHz, marked inexact.
@@ -164,7 +166,7 @@ impl Cpu {
             IPR..IPR_END | SHPR..SHCSR => {
                 for (address, byte) in (address..address + width.bytes()).zip(value.to_le_bytes()) {
                     if let Some(exception) = prioritised_at(address) {
-                        self.nvic.priorities[exception] = byte & PRIORITY_MASK;
+                        self.core.nvic.priorities[exception] = byte & PRIORITY_MASK;
                     }
                 }
             }
@@ -176,17 +178,17 @@ impl Cpu {
     }
 
     fn read_system_word(&mut self, address: u32) -> Option<u32> {
-        let (nvic, control) = (&self.nvic, &self.control);
+        let (nvic, control) = (&self.core.nvic, &self.control);
         let bank = |set: Set| first_in_bank(address).map_or(0, |first| (set >> first) as u32);
         Some(match address {
             ICTR => IRQ_LINES / 32 - 1,
-            ACTLR | AFSR | CPACR => 0,
+            ACTLR | AFSR | CPACR | MVFR0 => 0,
             SYST_CSR => self.systick.read_control(),
             SYST_RVR => self.systick.reload(),
             SYST_CVR => self.systick.value(self.core.cycles),
             SYST_CALIB => CALIBRATION,
             ISER..ISPR => bank(nvic.enabled),
-            ISPR..IABR => bank(nvic.pending()),
+            ISPR..IABR => bank(nvic.pending),
             IABR..IABR_END => bank(nvic.active),
             IPR..IPR_END | SHPR..SHCSR => u32::from_le_bytes([0, 1, 2, 3].map(|byte| {
                 prioritised_at(address + byte).map_or(0, |number| nvic.priorities[number])
@@ -199,7 +201,7 @@ impl Cpu {
             CCR => control.ccr,
             SHCSR => {
                 to_bits(nvic.active, SHCSR_ACTIVE)
-                    | to_bits(nvic.pending(), SHCSR_PENDING)
+                    | to_bits(nvic.pending, SHCSR_PENDING)
                     | to_bits(nvic.enabled, SHCSR_ENABLED)
             }
             CFSR => control.faults.cfsr,
@@ -210,17 +212,17 @@ impl Cpu {
     }
 
     fn interrupt_status(&self) -> u32 {
-        let nvic = &self.nvic;
+        let nvic = &self.core.nvic;
         let returns_to_base = nvic.active & !only(self.core.exception) == 0;
-        to_bits(nvic.pending(), ICSR_SET_PENDING)
-            | (u32::from(nvic.pending() >> FIRST_IRQ != 0) << 22)
+        to_bits(nvic.pending, ICSR_SET_PENDING)
+            | (u32::from(nvic.pending >> FIRST_IRQ != 0) << 22)
             | (nvic.most_urgent().unwrap_or(0) << 12)
             | (u32::from(returns_to_base) << 11)
             | self.core.exception
     }
 
     fn write_system_word(&mut self, address: u32, value: u32) -> Option<()> {
-        let (nvic, control, now) = (&mut self.nvic, &mut self.control, self.core.cycles);
+        let (nvic, control, now) = (&mut self.core.nvic, &mut self.control, self.core.cycles);
         let bank = first_in_bank(address).map_or(0, |first| Set::from(value) << first);
         match address {
             ICTR | SYST_CALIB | IABR..IABR_END | CPUID | AFSR => {}

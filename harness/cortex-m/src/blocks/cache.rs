@@ -67,20 +67,19 @@ impl BlockCache {
     }
 
     /// Keeps and compiles a block of `flash`, or gives it back if there is no room.
-    pub(super) fn insert(&self, block: Vec<Op>, flash: &[u8]) -> Result<Cursor, Vec<Op>> {
+    pub(super) fn insert(&self, block: Vec<Op>, flash: &[u8]) -> Result<(), Vec<Op>> {
         let pc = block[0].pc;
         let mut owned = self.owned.lock().unwrap_or_else(PoisonError::into_inner);
         if self.get(pc).is_some() || owned.ops >= MAX_OPS {
-            return self.get(pc).ok_or(block);
+            return self.get(pc).map(drop).ok_or(block);
         }
         if let Some(code) = self.code.get_or_init(|| Code::new(flash.len())) {
             code.compile(&block, flash);
         }
-        let start = Cursor::at_start(&block);
         self.starts.set(pc, block.as_ptr());
         owned.ops += block.len();
         owned.blocks.push(block);
-        Ok(start)
+        Ok(())
     }
 
     pub fn clear(&mut self) {

@@ -79,10 +79,22 @@ impl std::ops::Deref for Cursor {
     }
 }
 
-/// An instruction of `length` bytes waits in [`Datapath::deferred`]. Returning it by value would copy
-/// it in pieces, and reading those back stalls the host for longer than the rest of a bus access.
+/// An instruction of `length` bytes waits in [`Datapath::deferred`]. Returning it by value would
+/// copy it in pieces, and reading those back stalls the host.
 pub(crate) struct Deferred {
     pub length: u8,
+}
+
+/// How far compiled code got.
+#[cfg_attr(
+    not(all(target_arch = "x86_64", target_os = "linux")),
+    expect(dead_code, reason = "nothing is compiled on this host")
+)]
+enum Progress {
+    NotCompiled,
+    /// The interpreter goes on from this op.
+    UpTo(Cursor),
+    EndOfBlock,
 }
 
 /// Blocks start in flash proper and outside IT blocks. Other code is decoded as it runs.
@@ -94,20 +106,26 @@ pub(crate) fn can_run_blocks(core: &Datapath) -> bool {
 pub(crate) fn run_blocks(core: &mut Datapath, until_cycle: u64) -> Option<Deferred> {
     core.just_loaded = None;
     loop {
-        let blocks = core.flash.blocks();
-        let known = blocks.get(core.pc);
-        let deferred = match known
-            .map_or_else(|| blocks.insert(translate::block(core), core.flash.bytes()), Ok)
-        {
-            Ok(block) => {
-                native::run(core, block, until_cycle).and_then(|rest| interpret(core, rest))
-            }
-            Err(not_kept) => interpret(core, Cursor::at_start(&not_kept)),
+        let deferred = match native::run(core, until_cycle) {
+            Progress::EndOfBlock => None,
+            Progress::UpTo(rest) => interpret(core, rest),
+            Progress::NotCompiled => match core.flash.blocks().get(core.pc) {
+                Some(block) => interpret(core, block),
+                None => match keep_block(core) {
+                    Ok(()) => continue,
+                    Err(not_kept) => interpret(core, Cursor::at_start(&not_kept)),
+                },
+            },
         };
         if deferred.is_some() || core.cycles >= until_cycle || !can_run_blocks(core) {
             return deferred;
         }
     }
+}
+
+#[cold]
+fn keep_block(core: &Datapath) -> Result<(), Vec<Op>> {
+    core.flash.blocks().insert(translate::block(core), core.flash.bytes())
 }
 
 /// Runs one instruction from anywhere. Without `direct`, every access to memory is deferred.

@@ -136,6 +136,9 @@ fn miscellaneous(h: Bits, pc: u32, in_it_block: bool) -> Instruction {
         }
         (2, op) => unary([Sxtah, Sxtab, Uxtah, Uxtab][op as usize]),
         (4 | 5, _) => multiple(false, DESCENDING, SP, imm8 | (h.field(8, 8) << 14)),
+        (6, 1) if h.bit(5) && h.field(1, 0) == 2 => {
+            Instruction::of(Kind::WritePrimask).imm(h.field(4, 4))
+        }
         (6, 1) if h.bit(5) => Instruction::of(Kind::ChangeProcessorState).imm(h.field(4, 0)),
         (10, 0) => unary(Rev),
         (10, 1) => unary(Rev16),

@@ -4,6 +4,7 @@
 use super::{Bits, UNDEFINED, hint, multiple, sign_extend, wide_data};
 use crate::Width::{Byte, Half, Word};
 use crate::instruction::{Condition, Extension, Indexing, Instruction, Kind, Multiple, PC, ZERO};
+use crate::registers::special::PRIMASK;
 
 pub(super) fn decode(h: Bits, g: Bits, pc: u32) -> Instruction {
     match h.field(15, 8) {
@@ -123,6 +124,7 @@ fn branch_or_control(h: Bits, g: Bits, pc: u32) -> Instruction {
 fn control(h: Bits, g: Bits) -> Instruction {
     let imm8 = g.field(7, 0);
     match (h.field(10, 4), g.field(7, 4)) {
+        (0x38, _) if imm8 == PRIMASK => Instruction::of(Kind::WritePrimask).n(h.register(0)),
         (0x38, _) => {
             Instruction::of(Kind::WriteSpecial).n(h.register(0)).a(g.field(11, 10) as u8).imm(imm8)
         }
@@ -130,6 +132,7 @@ fn control(h: Bits, g: Bits) -> Instruction {
         (0x3B, 2) => Instruction::of(Kind::ClearExclusive),
         // Barriers: every access is complete before the next instruction starts.
         (0x3B, 4..=6) => Instruction::of(Kind::Nop),
+        (0x3E, _) if imm8 == PRIMASK => Instruction::of(Kind::ReadPrimask).d(g.register(8)),
         (0x3E, _) => Instruction::of(Kind::ReadSpecial).d(g.register(8)).imm(imm8),
         _ => UNDEFINED,
     }

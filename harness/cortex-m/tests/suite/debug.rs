@@ -44,6 +44,13 @@ fn a_probe_halts_steps_and_resumes() {
 }
 
 #[test]
+fn a_probe_finds_a_cortex_m4_with_no_fpu_and_no_comparators() {
+    let [cpuid, mvfr0, fp_ctrl] = [0xE000_ED00, 0xE000_EF40, 0xE000_2000];
+    let mut board = Board::new("nop");
+    assert_eq!([cpuid, mvfr0, fp_ctrl].map(|address| board.read(address)), [0x410F_C241, 0, 0]);
+}
+
+#[test]
 fn vector_catch_halts_at_reset_and_at_hard_fault() {
     let mut board = Board::new("udf #0; handler: b handler");
     let entry = board.cpu.pc();

@@ -71,9 +71,22 @@ fn deep_sleep_stops_systick_and_any_sleep_stops_the_cycle_counter() {
 }
 
 #[test]
+fn an_interrupt_waits_for_the_end_of_a_critical_section() {
+    // r4 is odd only inside the section, and r5 gathers its low bit in the handler.
+    let mut board = Board::new(
+        "poke SYST_RVR, 100; poke SYST_CSR, 7
+         1: mrs r2, primask; cpsid i; adds r4, #1; b 2f; 2: adds r4, #1; msr primask, r2; b 1b
+         handler: orrs r5, r4; adds r6, #1; bx lr",
+    );
+    board.cpu.run(&mut board.device, 10_150);
+    assert_eq!((board.r(5) & 1, board.r(6)), (0, 100));
+}
+
+#[test]
 fn interrupts_land_on_the_same_cycles_however_the_run_is_sliced() {
     let source = "poke SYST_RVR, 136; poke SYST_CSR, 7
-        1: adds r4, #1; udiv r5, r4, r6; tst r4, #4; it ne; pushne {r4}; it ne; popne {r6}; b 1b
+        1: cpsid i; adds r4, #1; udiv r5, r4, r6; b 2f; 2: cpsie i
+        tst r4, #4; it ne; pushne {r4}; it ne; popne {r6}; b 1b
         handler: li r0, DEVICE; ldr r0, [r0]; add r7, r0, r7, ror #3; add r7, r4; bx lr";
     let finish = |slice: usize| {
         let mut board = Board::new(source);

@@ -1,6 +1,6 @@
 //! Stands in for the compiler on hosts that have none, where every block is interpreted.
 
-use super::{Cursor, Op};
+use super::{Op, Progress};
 use crate::datapath::Datapath;
 
 pub(super) enum Code {}
@@ -15,9 +15,9 @@ impl Code {
     }
 }
 
-pub(super) fn run(core: &mut Datapath, block: Cursor, _until_cycle: u64) -> Option<Cursor> {
+pub(super) fn run(core: &mut Datapath, _until_cycle: u64) -> Progress {
     match core.flash.blocks().code().filter(|_| core.use_native_code) {
         Some(code) => match *code {},
-        None => Some(block),
+        None => Progress::NotCompiled,
     }
 }

@@ -88,6 +88,8 @@ impl<'a> Compiler<'a> {
             }
             Kind::LoadMultiple(mode) => self.load_multiple(i, mode),
             Kind::StoreMultiple(mode) => self.store_multiple(i, mode),
+            Kind::ReadPrimask => self.read_primask(i),
+            Kind::WritePrimask => self.write_primask(i),
             _ => self.branch(i, before),
         }
         self.frame_is_checked &= !stack::may_move(i);

@@ -10,6 +10,7 @@ mod branch;
 mod compiler;
 mod flags;
 mod integer;
+mod masking;
 mod runtime;
 mod stack;
 mod transfer;
@@ -19,7 +20,7 @@ use std::collections::HashMap;
 use std::sync::{Mutex, PoisonError};
 
 use super::cache::Table;
-use super::{Cursor, Op};
+use super::{Op, Progress};
 use crate::datapath::Datapath;
 use arena::Arena;
 use runtime::{Enter, Routines};
@@ -79,13 +80,12 @@ impl Code {
     }
 }
 
-/// Runs from the start of `block`, as far as compiled code goes. Returns the op for the interpreter
-/// to go on from, or `None` at the end of a block.
+/// Runs from the core's PC, as far as compiled code goes.
 #[inline]
-pub(super) fn run(core: &mut Datapath, block: Cursor, until_cycle: u64) -> Option<Cursor> {
+pub(super) fn run(core: &mut Datapath, until_cycle: u64) -> Progress {
     let code = core.flash.blocks().code().filter(|_| core.use_native_code);
     let Some((code, start)) = code.and_then(|code| Some((code, code.starts.get(core.pc)?))) else {
-        return Some(block);
+        return Progress::NotCompiled;
     };
     // SAFETY: `Routines::emit` put a function of this type there.
     let enter =
@@ -98,5 +98,5 @@ pub(super) fn run(core: &mut Datapath, block: Cursor, until_cycle: u64) -> Optio
     // to fields of `core` and, after checking the bounds, to `ram`.
     let rest = unsafe { enter(core, start.as_ptr(), ram, ram_bytes, ram_bytes.saturating_sub(3)) };
     core.charge(deadline);
-    rest
+    rest.map_or(Progress::EndOfBlock, Progress::UpTo)
 }

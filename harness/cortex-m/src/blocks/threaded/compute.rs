@@ -28,6 +28,8 @@ pub(super) fn handler(kind: Kind) -> Option<Handler> {
         Kind::Dsp(_) => dsp,
         Kind::Divide { signed } => specialise!(SIGNED: bool = signed => divide::<SIGNED>),
         Kind::Nop | Kind::IfThen => |core, op| op.next().run(core),
+        Kind::ReadPrimask => read_primask,
+        Kind::WritePrimask => write_primask,
         Kind::AlignStack => align_stack,
         _ => return None,
     })
@@ -51,6 +53,22 @@ fn divide<const SIGNED: bool>(core: &mut Datapath, op: Cursor) -> Option<Cursor>
         return Some(op);
     }
     core.divide(&op.instruction, SIGNED);
+    op.next().run(core)
+}
+
+fn read_primask(core: &mut Datapath, op: Cursor) -> Option<Cursor> {
+    if core.unprivileged {
+        return Some(op);
+    }
+    core.r[op.instruction.d] = core.nvic.primask.into();
+    op.next().run(core)
+}
+
+fn write_primask(core: &mut Datapath, op: Cursor) -> Option<Cursor> {
+    if core.unprivileged || !core.nvic.is_quiet() {
+        return Some(op);
+    }
+    core.nvic.primask = (core.r[op.instruction.n] | op.instruction.imm) & 1 == 1;
     op.next().run(core)
 }
 

@@ -11,6 +11,9 @@
     movs r0, #0x40
     msr basepri, r0
     mrs r12, basepri
+    cpsid i
+    mrs lr, primask
+    cpsie i
     mrs r0, msp
     li r1, 0xA80A0000
     msr apsr_nzcvqg, r1
