@@ -77,9 +77,8 @@ impl Prediction {
         self.prior.to_s
     }
 
-    /// How far from [`time_s`](Self::time_s) an edge may lie.
-    pub fn reach_s(&self) -> f64 {
-        GATE * self.variance.sqrt()
+    pub fn admits(&self, edge_s: f64) -> bool {
+        (edge_s - self.time_s()).powi(2) <= GATE * GATE * self.variance
     }
 
     /// The square of an edge's distance, in standard deviations.

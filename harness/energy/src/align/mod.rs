@@ -3,6 +3,7 @@
 
 mod clock;
 mod filter;
+mod placement;
 mod search;
 mod seed;
 mod track;
@@ -14,6 +15,7 @@ use crate::Trace;
 use crate::marks::Marks;
 pub use clock::ClockMap;
 use clock::Knot;
+use placement::Placement;
 use search::{MIN_MATCHES, Search};
 
 /// A boot is placed only if this share of its boundaries within the capture have edges.
@@ -140,10 +142,12 @@ fn place_boots(trace: &Trace, marks: &Marks) -> Result<Vec<Vec<Pair>>, AlignErro
         let edges_s = &trace.edges_s[start..end.unwrap_or(trace.edges_s.len())];
         let range = marks.boots[boot].clone();
         match Search::new(&marks.all[range.clone()], edges_s, boot == 0).run() {
-            Ok(pairs) => {
+            Ok(Placement { pairs, doubted }) => {
                 let shift = |p: &Pair| Pair { mark: range.start + p.mark, edge: start + p.edge };
                 let pairs: Vec<Pair> = pairs.iter().map(shift).collect();
-                if explains_capture(&pairs, boot, trace, marks) {
+                let expected = expected_edges(&pairs, boot, trace, marks);
+                // Another run of the same firmware matches here and there; the right one, throughout.
+                if (pairs.len() + doubted) as f64 >= MIN_SHARE * expected as f64 {
                     placed[boot] = pairs;
                 }
             }
@@ -153,13 +157,12 @@ fn place_boots(trace: &Trace, marks: &Marks) -> Result<Vec<Vec<Pair>>, AlignErro
     error.filter(|_| placed.iter().all(Vec::is_empty)).map_or(Ok(placed), Err)
 }
 
-/// Another run of the same firmware matches here and there. The right one matches throughout.
-fn explains_capture(pairs: &[Pair], boot: usize, trace: &Trace, marks: &Marks) -> bool {
+/// How many of a boot's marks these matches put between the first edge and the last.
+fn expected_edges(pairs: &[Pair], boot: usize, trace: &Trace, marks: &Marks) -> usize {
     let clock = ClockMap::new(vec![knots(pairs, trace, marks)]);
     let edges_s = trace.edges_s[0]..=trace.edges_s[trace.edges_s.len() - 1];
     let times_s = marks.all[marks.boots[boot].clone()].iter().map(|m| clock.meter_s(0, m.time_us));
-    let expected = times_s.flatten().filter(|time_s| edges_s.contains(time_s)).count();
-    pairs.len() as f64 >= MIN_SHARE * expected as f64
+    times_s.flatten().filter(|time_s| edges_s.contains(time_s)).count()
 }
 
 fn knots(pairs: &[Pair], trace: &Trace, marks: &Marks) -> Vec<Knot> {

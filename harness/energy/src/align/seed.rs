@@ -5,7 +5,7 @@ use std::ops::Range;
 
 use super::filter::{Filter, Tolerance, seek};
 
-const WINDOW: usize = 16;
+pub const WINDOW: usize = 16;
 /// Windows are taken from this many equal parts, since the other side may cover only some of them.
 const PARTS: usize = 24;
 
@@ -44,6 +44,14 @@ pub fn fits(window_s: &[f64], times_s: &[f64], tolerance: Tolerance) -> Vec<Fit>
     (0..times_s.len()).filter_map(|place| fit(window_s, times_s, place, tolerance)).collect()
 }
 
+/// The closest fit; and, since among like intervals none stands out, the one that keeps the two
+/// sides' counts in step.
+pub fn likeliest(fits: &[Fit], window_start: usize) -> impl Iterator<Item = Fit> + use<> {
+    let closest = fits.iter().max_by(|a, b| a.score.total_cmp(&b.score));
+    let in_step = fits.iter().min_by_key(|fit| fit.place.abs_diff(window_start));
+    [closest.copied(), in_step.copied()].into_iter().flatten()
+}
+
 fn fit(window_s: &[f64], times_s: &[f64], place: usize, tolerance: Tolerance) -> Option<Fit> {
     const MISS: f64 = -12.0;
     let mut filter = Filter::new(window_s[0], times_s[place], tolerance);
@@ -54,7 +62,7 @@ fn fit(window_s: &[f64], times_s: &[f64], place: usize, tolerance: Tolerance) ->
         let distance_s = |other: usize| (times_s[other] - expected.time_s()).abs();
         let neighbours = centre.saturating_sub(1).max(next)..times_s.len().min(centre + 1);
         let nearest = neighbours.min_by(|&a, &b| distance_s(a).total_cmp(&distance_s(b)));
-        if let Some(found) = nearest.filter(|&other| distance_s(other) <= expected.reach_s()) {
+        if let Some(found) = nearest.filter(|&other| expected.admits(times_s[other])) {
             score -= expected.surprise(times_s[found]) / 2.0;
             filter = expected.matched(from_s, times_s[found]);
             next = found + 1;

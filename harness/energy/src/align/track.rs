@@ -5,19 +5,24 @@
 
 use super::Pair;
 use super::filter::{Filter, Prediction, Tolerance, seek};
+use super::placement::Placement;
 
 // Scores are natural logarithms of likelihoods.
 const MISS: f64 = -4.0;
-const SKIP: f64 = -2.0;
+const SKIP: f64 = -4.0;
 /// A glitch that rings is one accident, however many edges it has.
-const MAX_SKIPS_CHARGED: usize = 4;
+const MAX_SKIPS_CHARGED: usize = 2;
 const UNCOUNTED_WRAP: f64 = -4.0;
 /// A reading this far behind the best is dropped.
 const BEAM: f64 = 50.0;
 /// A reading that wins by less than this has not shown that it is right.
 const MARGIN: f64 = 3.0;
-const MAX_READINGS: usize = 48;
-const MAX_CANDIDATES: usize = 32;
+/// Where the log or the capture ends, nothing more can expose a slip. So there a reading must win
+/// by more than one lost edge is worth, the match that it forgoes included.
+const FINAL_MARGIN: f64 = 20.0;
+const MAX_READINGS: usize = 64;
+/// Edges tried on each side of a prediction, and after the last match.
+const MAX_CANDIDATES: usize = 8;
 /// With this many misses more than matches, the start was false or the capture is over.
 const MAX_NET_MISSES: i64 = 2000;
 const WRAP_S: f64 = (1u64 << 32) as f64 / 1e6;
@@ -46,14 +51,14 @@ struct Tracker<'a> {
     nodes: Vec<Node>,
 }
 
-/// The matches from `start` onwards, in order. `filter` stands at `start`.
+/// The matches from `start` onwards. `filter` stands at `start`.
 pub fn track(
     marks_s: &[f64],
     edges_s: &[f64],
     start: Pair,
     filter: Filter,
     tolerance: Tolerance,
-) -> Vec<Pair> {
+) -> Placement {
     let nodes = vec![Node { pair: start, previous: 0, doubtful: false }];
     let mut tracker = Tracker { edges_s, tolerance, nodes };
     let mut readings =
@@ -73,10 +78,13 @@ pub fn track(
             break;
         }
     }
+    let winner = readings[0];
     for rival in &readings[1..] {
-        tracker.contest(&readings[0], rival);
+        let only_stops_sooner =
+            tracker.chain(winner.node).find(|&node| node <= rival.node) == Some(rival.node);
+        tracker.contest(&winner, rival, if only_stops_sooner { MARGIN } else { FINAL_MARGIN });
     }
-    tracker.pairs(readings[0].node)
+    tracker.placement(winner.node)
 }
 
 impl Tracker<'_> {
@@ -86,7 +94,7 @@ impl Tracker<'_> {
         let expected = reading.filter.predict(mark_s, self.tolerance);
         let (from, found) = (*reading, matches.len());
         let mut offer = |expected: &Prediction, edge: usize, penalty: f64| {
-            if (edges_s[edge] - expected.time_s()).abs() <= expected.reach_s() {
+            if expected.admits(edges_s[edge]) {
                 let skips = (edge - from.edge - 1).min(MAX_SKIPS_CHARGED) as f64;
                 let score =
                     from.score + expected.log_density(edges_s[edge]) + SKIP * skips + penalty;
@@ -95,14 +103,12 @@ impl Tracker<'_> {
             }
         };
         let centre = seek(edges_s, from.cursor, expected.time_s());
-        let in_reach =
-            |edge: &usize| (edges_s[*edge] - expected.time_s()).abs() <= expected.reach_s();
-        let before = (from.edge + 1..centre).rev().take(MAX_CANDIDATES).take_while(in_reach);
-        let after = (centre..edges_s.len()).take(MAX_CANDIDATES).take_while(in_reach);
-        before.chain(after).for_each(|edge| offer(&expected, edge, 0.0));
+        let next = from.edge + 1..edges_s.len().min(from.edge + 1 + MAX_CANDIDATES);
+        let near = centre.saturating_sub(MAX_CANDIDATES).max(next.end)
+            ..edges_s.len().min(centre + MAX_CANDIDATES);
+        next.clone().chain(near).for_each(|edge| offer(&expected, edge, 0.0));
 
         // Firmware that slept through a wrap of its clock reports too short a silence.
-        let next = from.edge + 1..edges_s.len().min(from.edge + 1 + MAX_CANDIDATES);
         if edges_s[next.end - 1] - expected.time_s() > WRAP_S / 2.0 {
             for edge in next {
                 let wraps = ((edges_s[edge] - expected.time_s()) / WRAP_S).round();
@@ -126,7 +132,7 @@ impl Tracker<'_> {
         let floor = scores.fold(f64::NEG_INFINITY, f64::max) - BEAM;
         for group in matches.chunk_by(|a, b| a.edge == b.edge).filter(|g| g[0].score >= floor) {
             let best = group[0];
-            group[1..].iter().for_each(|rival| self.contest(&best, rival));
+            group[1..].iter().for_each(|rival| self.contest(&best, rival, MARGIN));
             readings.push(Reading { node: self.nodes.len(), ..best });
             let pair = Pair { mark, edge: best.edge };
             self.nodes.push(Node { pair, previous: best.node, doubtful: false });
@@ -135,9 +141,9 @@ impl Tracker<'_> {
     }
 
     /// If the rival is nearly as good, doubts the winner's matches back to where the two agree.
-    fn contest(&mut self, winner: &Reading, rival: &Reading) {
+    fn contest(&mut self, winner: &Reading, rival: &Reading, margin: f64) {
         let (mut ours, mut theirs) = (winner.node, rival.node);
-        while winner.score - rival.score < MARGIN && ours != theirs {
+        while winner.score - rival.score < margin && ours != theirs {
             if ours > theirs {
                 self.nodes[ours].doubtful = true;
                 ours = self.nodes[ours].previous;
@@ -147,11 +153,15 @@ impl Tracker<'_> {
         }
     }
 
-    fn pairs(&self, last: usize) -> Vec<Pair> {
-        let chain = std::iter::successors(Some(last), |&n| (n > 0).then(|| self.nodes[n].previous));
-        let sure = chain.map(|node| &self.nodes[node]).filter(|node| !node.doubtful);
+    /// From a node back to the start.
+    fn chain(&self, last: usize) -> impl Iterator<Item = usize> {
+        std::iter::successors(Some(last), |&node| (node > 0).then(|| self.nodes[node].previous))
+    }
+
+    fn placement(&self, last: usize) -> Placement {
+        let sure = self.chain(last).map(|node| &self.nodes[node]).filter(|node| !node.doubtful);
         let mut pairs: Vec<Pair> = sure.map(|node| node.pair).collect();
         pairs.reverse();
-        pairs
+        Placement { doubted: self.chain(last).count() - pairs.len(), pairs }
     }
 }

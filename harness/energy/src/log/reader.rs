@@ -21,9 +21,11 @@ pub struct LogReader<'a> {
     decoder: &'a Decoder,
     log: Log,
     pending: Vec<u8>,
+    /// Raw bytes have been skipped since the last good frame.
+    in_damage: bool,
     now_us: u64,
     stamps_follow_spans: bool,
-    /// The first line since the last boundary whose stamp fell back: a wrap, or else a restart.
+    /// The last line since the last boundary whose stamp fell back: a wrap, or else a restart.
     fell_back_at: Option<usize>,
 }
 
@@ -33,6 +35,7 @@ impl<'a> LogReader<'a> {
             decoder,
             log: Log::default(),
             pending: Vec::new(),
+            in_damage: false,
             now_us: 0,
             stamps_follow_spans: true,
             fell_back_at: None,
@@ -41,7 +44,7 @@ impl<'a> LogReader<'a> {
 
     pub fn push(&mut self, bytes: &[u8]) {
         match self.decoder.table.encoding() {
-            Encoding::Raw => self.push_raw(bytes),
+            Encoding::Raw => self.push_raw(bytes, true),
             _ => self.push_rzcobs(bytes),
         }
     }
@@ -51,7 +54,10 @@ impl<'a> LogReader<'a> {
         &self.log
     }
 
-    pub fn finish(self) -> Log {
+    pub fn finish(mut self) -> Log {
+        if self.decoder.table.encoding() == Encoding::Raw {
+            self.push_raw(&[], false);
+        }
         self.log
     }
 
@@ -77,30 +83,22 @@ impl<'a> LogReader<'a> {
     }
 
     /// Raw frames have no separator, so after damage each byte is tried as the start of one.
-    fn push_raw(&mut self, bytes: &[u8]) {
+    fn push_raw(&mut self, bytes: &[u8], more_to_come: bool) {
         let mut pending = std::mem::take(&mut self.pending);
         pending.extend(bytes);
-        let (mut start, mut in_damage) = (0, false);
-        loop {
+        let mut start = 0;
+        while start < pending.len() {
             let rest = &pending[start..pending.len().min(start + MAX_FRAME_BYTES)];
             let length = match self.decoder.layouts.split(rest) {
                 Ok(parts) => self.accept(rest, &parts).map(|()| parts.length),
-                Err(Fault::Truncated) if rest.len() < MAX_FRAME_BYTES && !self.is_false(rest) => {
-                    break;
-                }
+                Err(Fault::Truncated) if more_to_come && rest.len() < MAX_FRAME_BYTES => break,
                 Err(_) => None,
             };
-            self.log.damaged_frames += usize::from(length.is_none() && !in_damage);
-            in_damage = length.is_none();
+            self.log.damaged_frames += usize::from(self.in_damage && length.is_some());
+            self.in_damage = length.is_none();
             start += length.unwrap_or(1);
         }
         self.pending = pending.split_off(start);
-    }
-
-    /// Whether these bytes begin with something other than the index of a log statement.
-    fn is_false(&self, bytes: &[u8]) -> bool {
-        let index = bytes.first_chunk().map(|&index| u16::from_le_bytes(index));
-        index.is_some_and(|index| !self.decoder.statements.contains_key(&index))
     }
 
     fn accept(&mut self, frame: &[u8], parts: &Parts<'_>) -> Option<()> {
@@ -143,7 +141,7 @@ impl<'a> LogReader<'a> {
             return self.now_us - u64::from(behind_us);
         }
         if stamp_us < self.now_us as u32 {
-            self.fell_back_at.get_or_insert(self.log.lines.len());
+            self.fell_back_at = Some(self.log.lines.len());
         }
         self.now_us += u64::from(behind_us.wrapping_neg());
         self.now_us
