@@ -29,6 +29,8 @@ const NEARLY_ALL: f64 = 0.97;
 const MAX_SEEDS: usize = 64;
 /// A slip is looked for at this many fits on each side of the best placement.
 const SLIPS: usize = 2;
+/// One of those may become the best, whose own neighbours must then be tried.
+const MAX_SLIP_ROUNDS: usize = 4;
 
 pub struct Search<'a> {
     sides: Sides<'a>,
@@ -76,10 +78,14 @@ impl<'a> Search<'a> {
                 }
             }
         }
-        self.try_slips(&mut best);
+        let is_settled = (0..MAX_SLIP_ROUNDS).any(|_| {
+            let matches = best.matches();
+            self.try_slips(&mut best);
+            best.matches() == matches
+        });
         let mut placements = best.placements.into_iter();
         let winner = placements.next().unwrap_or_default();
-        if placements.any(|rival| self.sides.is_contested(&winner, &rival)) {
+        if !is_settled || placements.any(|rival| self.sides.is_contested(&winner, &rival)) {
             return Err(AlignError::Ambiguous);
         }
         Ok(winner)

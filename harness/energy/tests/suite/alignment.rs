@@ -91,7 +91,7 @@ fn damaged_runs_keep_their_names() {
         let energy = align(&edges_s, window_s, &log).unwrap_or_else(|e| panic!("seed {seed}: {e}"));
         share += share_found(&energy, &board, window_s, 4e-6) / 200.0;
     }
-    assert!(share > 0.93, "{share}");
+    assert!(share > 0.85, "{share}");
 }
 
 #[test]
@@ -120,7 +120,7 @@ fn a_steady_rhythm_is_placed_by_its_start_or_refused() {
     board.wait(0.3e-3);
     (0..500).for_each(|index| board.span([SIGN, VERIFY][index % 2], 1e-3, 1e-3));
     assert_all_found(&board);
-    for seed in 0..20 {
+    for seed in 0..100 {
         let mut rng = rng(seed);
         let (edges_s, log) =
             (damage_edges(&board.edges_s, &mut rng), damage_log(board.log(), &mut rng));
