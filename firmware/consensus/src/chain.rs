@@ -18,16 +18,20 @@ pub enum Domain {
 pub fn digest(
     crypto: &mut dyn Crypto,
     config: &Config,
-    (domain, kind): (Domain, u8),
+    domain: (Domain, u8),
     numbers: [u32; 2],
     (hash, payload): (&Hash, &[u8]),
 ) -> Hash {
+    crypto.hash(&[&hash_head(config, domain, numbers), hash, payload])
+}
+
+pub fn hash_head(config: &Config, (domain, kind): (Domain, u8), numbers: [u32; 2]) -> [u8; 18] {
     let mut head = [0; 18];
     head[..8].copy_from_slice(&config.instance.to_le_bytes());
     head[8..10].copy_from_slice(&[domain as u8, kind]);
     head[10..14].copy_from_slice(&numbers[0].to_le_bytes());
     head[14..].copy_from_slice(&numbers[1].to_le_bytes());
-    crypto.hash(&[&head, hash, payload])
+    head
 }
 
 pub fn block_hash(

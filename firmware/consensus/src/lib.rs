@@ -7,11 +7,16 @@
 #![no_std]
 #![forbid(unsafe_code)]
 
+#[cfg(feature = "host")]
+extern crate alloc;
+
 mod chain;
 mod clients;
 mod config;
 mod crypto;
 mod event;
+#[cfg(feature = "host")]
+mod host;
 mod host_wire;
 mod nodes;
 mod planted;
@@ -27,6 +32,8 @@ pub use clients::{Command, POOL_COMMANDS};
 pub use config::{Config, ConfigError, Leaders, Options, Protocol, VoteForwarding};
 pub use crypto::{Crypto, Hash};
 pub use event::{BlameReason, Event, MessageId, Phase};
+#[cfg(feature = "host")]
+pub use host::{Host, HostTransmit, Outcome};
 pub use nodes::{MAX_NODES, NodeId, NodeSet};
 #[cfg(feature = "planted-bugs")]
 pub use planted::Bug;

@@ -118,6 +118,11 @@ impl<'m> Replica<'m> {
         self.core.events.pop_front()
     }
 
+    /// The latest view that this node has quit, or 0.
+    pub fn last_view_quit(&self) -> u32 {
+        self.core.view.number - 1
+    }
+
     /// Messages lost for want of memory. On a correct node this stays 0 while the link keeps to Δ.
     pub fn dropped_messages(&self) -> u32 {
         let Core { store, outbox, uplink, .. } = &self.core;

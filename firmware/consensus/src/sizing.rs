@@ -71,11 +71,7 @@ impl Lengths {
         let signed = KEY_BYTES + signature;
         let suffix = 1 + config.depth().saturating_mul(config.payload_len()).min(1 << 24);
         let certificate = KEY_BYTES + config.node_set_len() + quorum * signature + suffix;
-        let statuses = match config.handover() {
-            Handover::Certified => config.node_set_len() + quorum * (VARINT_BYTES + signature),
-            _ => 0,
-        };
-        let new_view = signed + certificate + statuses + config.early_payload_len();
+        let new_view = signed + certificate + config.early_payload_len();
         let by_nodes = usize::from(config.handover() != Handover::Trusted);
         Self {
             signed,

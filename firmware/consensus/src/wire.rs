@@ -126,8 +126,6 @@ impl<'a> Certificate<'a> {
 /// The proposal of round 1.
 pub struct NewView<'a> {
     pub base: Certificate<'a>,
-    /// A set of nodes, then a height and a signature for each.
-    pub statuses: &'a [u8],
     /// Empty unless early commands are on.
     pub payload: &'a [u8],
     pub signature: &'a [u8],
@@ -138,9 +136,12 @@ impl<'a> NewView<'a> {
         let mut reader = Reader(message);
         Key::read(&mut reader)?;
         let base = Certificate::read(&mut reader, config)?;
-        let signature = reader.take_last(config.signature_len())?;
-        let payload = reader.take_last(config.early_payload_len())?;
-        Some(Self { base, statuses: reader.0, payload, signature })
+        let payload = reader.take(config.early_payload_len())?;
+        (reader.0.len() == config.signature_len()).then_some(Self {
+            base,
+            payload,
+            signature: reader.0,
+        })
     }
 }
 
@@ -177,10 +178,6 @@ pub struct Reader<'a>(pub &'a [u8]);
 impl<'a> Reader<'a> {
     pub fn take(&mut self, count: usize) -> Option<&'a [u8]> {
         self.0.split_off(..count)
-    }
-
-    pub fn take_last(&mut self, count: usize) -> Option<&'a [u8]> {
-        self.0.split_off(self.0.len().checked_sub(count)?..)
     }
 
     pub fn byte(&mut self) -> Option<u8> {

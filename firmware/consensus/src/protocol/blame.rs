@@ -97,7 +97,7 @@ impl Core<'_> {
         // Only one proof goes unchecked, so junk cannot keep a real one from passing.
         if !self.is_verifier() && self.view.proof == Proof::None {
             self.view.proof = Proof::Unchecked;
-            return self.accept(key, message);
+            return self.store.push(Label::new(key), message).then_some(());
         }
         let proposal = self.proposal_key(key.index);
         for (subject, signature) in halves {
@@ -107,12 +107,14 @@ impl Core<'_> {
                 self.verify(cx, proposal.by(self.leader()), &subject, signature)?;
             }
         }
-        self.keep_proof(key, message)
+        self.view.proof = Proof::Valid { round: key.index };
+        self.store.supersede(Label::new(key), message).then_some(())
     }
 
-    /// Builds a proof from a stored proposal and a second one, leaving out their blocks.
+    /// Makes a proof of a stored proposal and a second one, without their blocks, and checks it.
     pub(super) fn prove_equivocation(
         &mut self,
+        cx: &mut Context<'_>,
         first: &Round,
         subject: &Hash,
         second: &[u8],
@@ -129,13 +131,8 @@ impl Core<'_> {
                 writer.put(subject);
                 writer.put(signature_of(message, &core.config));
             }
-            core.keep_proof(key, writer.bytes())
+            core.on_proof(cx, key, writer.bytes())
         })
-    }
-
-    fn keep_proof(&mut self, key: Key, message: &[u8]) -> Option<()> {
-        self.view.proof = Proof::Valid { round: key.index };
-        self.store.supersede(Label::new(key), message).then_some(())
     }
 
     /// Halts on a proof, or quits on f+1 blames.

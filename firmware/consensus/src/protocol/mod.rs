@@ -78,7 +78,7 @@ pub struct ViewState {
     /// Since when the leader is known to have equivocated.
     halted_us: Option<u64>,
     blame_us: Option<u64>,
-    lead_us: Option<u64>,
+    pub lead_us: Option<u64>,
     /// The best certificate on entering: a new view must not fall below it.
     floor: Rank,
     announced: Rank,
@@ -176,7 +176,7 @@ impl<'m> Core<'m> {
             self.end_stage(cx);
         }
         if self.view.lead_us.take_if(is_due).is_some() {
-            self.propose_new_view(cx);
+            self.propose_new_view(cx, None);
         }
         if self.view.blame_us.take_if(is_due).is_some() {
             self.blame(cx, crate::BlameReason::NoProgress);

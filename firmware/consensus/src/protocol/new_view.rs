@@ -1,20 +1,27 @@
 //! Rounds 1 and 2: the new leader names the block to build on, and f+1 votes move every lock there.
 
-use super::{Context, Core, NO_SUBJECT, Round};
+use super::{Context, Core, Round};
 use crate::chain::{Domain, block_hash, digest};
 use crate::planted::planted;
 use crate::rules::Handover;
-use crate::wire::{Block, Certificate, Key, Kind, NewView, Rank, Reader, Writer, signature_of};
-use crate::{BlameReason, Hash, NodeSet};
+use crate::wire::{Block, Certificate, Key, Kind, NewView, Rank, Writer};
+use crate::{BlameReason, Hash};
 
 impl Core<'_> {
-    pub(super) fn propose_new_view(&mut self, cx: &mut Context<'_>) -> Option<()> {
+    /// Proposes to start the view on the best certificate, or on the one that a role gives with the
+    /// hash of its block.
+    pub fn propose_new_view(
+        &mut self,
+        cx: &mut Context<'_>,
+        instead: Option<(Certificate<'_>, Hash)>,
+    ) -> Option<()> {
         let key = self.proposal_key(1);
         if self.round(key).is_some() {
             return None;
         }
         let round = self.compose(|core, writer| {
-            let round = core.write_new_view(cx, writer, &core.best_certificate()?, core.best.1)?;
+            let (base, hash) = instead.or_else(|| Some((core.best_certificate()?, core.best.1)))?;
+            let round = core.write_new_view(cx, writer, &base, hash)?;
             core.store_own(key, writer.bytes()).map(|()| round)
         })?;
         if self.config.options.early_commands {
@@ -24,7 +31,7 @@ impl Core<'_> {
     }
 
     /// Writes and signs a proposal to start the view on `base`, whose block is `hash`.
-    pub fn write_new_view(
+    fn write_new_view(
         &self,
         cx: &mut Context<'_>,
         writer: &mut Writer<'_>,
@@ -34,34 +41,11 @@ impl Core<'_> {
         let key = self.proposal_key(1);
         key.write(writer);
         self.write_certificate(writer, base);
-        if self.config.handover() == Handover::Certified {
-            self.write_statuses(writer, base.rank.height)?;
-        }
         let payload = writer.reserve(self.config.early_payload_len());
         self.fill_payload(payload, key);
         let round = self.first_round(cx, base.rank, hash, payload)?;
         self.write_signature(cx, writer, key, &round.subject);
         Some(round)
-    }
-
-    /// f+1 statuses no higher than `height`. One is a correct node's, and so at least as high as
-    /// every committed block.
-    fn write_statuses(&self, writer: &mut Writer<'_>, height: u32) -> Option<()> {
-        if planted!(self, UnsignedStatus) {
-            return Some(());
-        }
-        let statuses = || {
-            let stored = self.store.iter().map(|(label, message)| (label.key, message));
-            stored.filter(move |(key, _)| key.kind == Kind::Status && key.index <= height)
-        };
-        let signers: NodeSet = statuses().map(|(key, _)| key.origin).take(self.quorum()).collect();
-        writer.nodes(signers, &self.config);
-        for signer in signers.iter() {
-            let (key, message) = statuses().find(|(key, _)| key.origin == signer)?;
-            writer.varint(key.index);
-            writer.put(signature_of(message, &self.config));
-        }
-        (signers.len() == self.quorum()).then_some(())
     }
 
     fn first_round(
@@ -88,47 +72,44 @@ impl Core<'_> {
         self.first_round(cx, base.rank, hash, payload)
     }
 
-    /// Checks the evidence in a new view that its leader signed, and stores it as it will be relayed.
+    /// Checks the certificate in a new view that its leader signed, and stores it as it will be relayed.
     pub(super) fn accept_new_view(
         &mut self,
         cx: &mut Context<'_>,
         key: Key,
         message: &[u8],
     ) -> Option<()> {
-        let NewView { base, statuses, payload, signature } = NewView::read(message, &self.config)?;
+        let NewView { base, payload, signature } = NewView::read(message, &self.config)?;
         let hash = self.chain.resolve(cx.crypto, &self.config, base.rank.height, base.suffix)?;
-        self.verify_statuses(cx, statuses, base.rank.height)?;
         self.compose(|core, writer| {
             // A node that holds a certificate for the same block verifies nothing and relays its own.
             let own = core.best_certificate().filter(|_| core.best == (base.rank, hash));
             let base = own.or_else(|| core.verify_certificate(cx, &base, &hash).map(|()| base))?;
             key.write(writer);
             core.write_certificate(writer, &base);
-            [statuses, payload, signature].into_iter().for_each(|part| writer.put(part));
+            writer.put(payload);
+            writer.put(signature);
             core.accept(key, writer.bytes())
         })
     }
 
-    fn verify_statuses(&self, cx: &mut Context<'_>, statuses: &[u8], height: u32) -> Option<()> {
-        let mut reader = Reader(statuses);
-        if self.config.handover() == Handover::Certified && !planted!(self, UnsignedStatus) {
-            let signers = reader.nodes(&self.config).filter(|set| set.len() == self.quorum())?;
-            for signer in signers.iter() {
-                let claimed = reader.varint().filter(|&claimed| claimed <= height)?;
-                let key = Key::new(Kind::Status, self.view.number, claimed).by(signer);
-                let signature = reader.take(self.config.signature_len())?;
-                if self.store.get(key).is_none_or(|known| !known.ends_with(signature)) {
-                    self.verify(cx, key, &NO_SUBJECT, signature)?;
-                }
-            }
+    /// Whether a view that starts on `base` keeps every block that a correct node has committed.
+    /// All of these lie on one chain with `base`, so it is enough that `base` is no lower.
+    fn is_safe_base(&self, base: Rank) -> bool {
+        if self.config.handover() != Handover::Certified {
+            return base >= self.view.floor || planted!(self, AnyLockedBlock);
         }
-        reader.0.is_empty().then_some(())
+        // One of f+1 statuses is a correct node's. They were flooded, so the proposal has no copy.
+        let keys = self.store.iter().map(|(label, _)| label.key);
+        let statuses = keys.filter(|key| key.kind == Kind::Status && key.index <= base.height);
+        statuses.count() >= self.quorum() || planted!(self, UnsignedStatus)
     }
 
     pub(super) fn take_new_view(&mut self, cx: &mut Context<'_>) -> Option<()> {
         let key = self.proposal_key(1);
         let round = self.round(key)?;
-        let base = NewView::read(self.store.get(key)?, &self.config)?.base.rank;
+        let is_safe =
+            self.is_safe_base(NewView::read(self.store.get(key)?, &self.config)?.base.rank);
         // The leader has spoken, so what was on its way to the leader can go.
         let for_leader = |kind| matches!(kind, Kind::CommitUpdate | Kind::Certify | Kind::Status);
         self.store.retain(|label, _| !for_leader(label.key.kind));
@@ -137,7 +118,7 @@ impl Core<'_> {
         self.relay_proposal(cx, key)?;
         (self.view.next_round, self.view.open_round) = (2, 2);
         self.view.blame_us = self.after(cx, self.config.waits().round_2);
-        if base >= self.view.floor || planted!(self, AnyLockedBlock) {
+        if is_safe {
             self.vote(cx, &round);
         } else {
             self.blame(cx, BlameReason::BadProposal);

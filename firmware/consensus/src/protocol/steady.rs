@@ -31,14 +31,13 @@ impl Core<'_> {
             1 => self.read_new_view(cx, message)?,
             _ => self.read_proposal(cx, key, message)?,
         };
-        if known.is_some_and(|known| known.subject == round.subject) {
-            return None;
+        if let Some(known) = known {
+            return self.prove_equivocation(cx, &known, &round.subject, message);
         }
         self.verify(cx, key.by(self.leader()), &round.subject, message)?;
-        match known {
-            Some(known) => return self.prove_equivocation(&known, &round.subject, message),
-            None if key.index == 1 => self.accept_new_view(cx, key, message)?,
-            None => self.accept(key, message)?,
+        match key.index {
+            1 => self.accept_new_view(cx, key, message)?,
+            _ => self.accept(key, message)?,
         }
         self.rounds.push(round).ok()
     }

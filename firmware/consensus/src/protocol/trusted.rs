@@ -12,6 +12,10 @@ impl Core<'_> {
         let Ok(message) = postcard::from_bytes(message) else { return };
         let obeys = self.config.handover() == Handover::Trusted;
         let is_baseline = self.config.protocol == Protocol::TrustedNode;
+        // The others may be ahead, and an order is given only once.
+        if (obeys || is_baseline) && !matches!(message, Down::Command(_)) {
+            self.start(cx);
+        }
         let (view, is_active) = (self.view.number, self.stage == Stage::Active);
         match message {
             Down::Command(command) if self.config.options.clients => {

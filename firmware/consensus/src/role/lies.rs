@@ -2,10 +2,10 @@
 
 use super::{Adversary, send};
 use crate::chain::{GENESIS, block_hash};
-use crate::protocol::{Context, Core, FIRST_STEADY_ROUND, NO_SUBJECT, Stage};
+use crate::protocol::{Context, Core, FIRST_STEADY_ROUND, GENESIS_CERTIFICATE, NO_SUBJECT, Stage};
 use crate::rules::Handover;
 use crate::wire::{Block, Certificate, Key, Kind, Rank, Reader, Writer};
-use crate::{BlameReason, NodeSet};
+use crate::{BlameReason, Hash, NodeSet};
 
 /// Votes for an ally's new view, whatever it drops.
 pub fn shield_leader(core: &mut Core<'_>, cx: &mut Context<'_>) -> bool {
@@ -99,6 +99,27 @@ fn write_altered_block(
     Some(())
 }
 
+/// Sends a block that takes the place of a committed one, or a status that hides the chain.
+pub fn fork(core: &mut Core<'_>, cx: &mut Context<'_>, key: Key) -> Option<NodeSet> {
+    core.compose(|core, writer| {
+        match key.kind {
+            Kind::Proposal if key.index >= FIRST_STEADY_ROUND && core.chain.committed() > 0 => {
+                let payload = Block::read(core.outbox.get(key)?, &core.config)?.payload;
+                let (height, parent) = (core.chain.committed(), core.chain.committed_parent());
+                write_altered_block(core, cx, writer, key, Block { height, parent, payload })?;
+            }
+            Kind::Status => {
+                let stale = Key { index: 0, ..key };
+                stale.write(writer);
+                core.write_signature(cx, writer, stale, &NO_SUBJECT);
+            }
+            _ => return None,
+        }
+        send(core, key, NodeSet::ALL, writer.bytes());
+        Some(NodeSet::EMPTY)
+    })
+}
+
 impl Adversary<'_> {
     /// Prepares a second version for later: in turn, before the commit timers fire and after.
     pub(super) fn stash_second_version(
@@ -124,66 +145,52 @@ impl Adversary<'_> {
         None
     }
 
-    pub(super) fn fork(
+    /// Takes over the new leader's timer, to start the view on something else than the best block.
+    pub(super) fn fork_new_view(
         &mut self,
         core: &mut Core<'_>,
         cx: &mut Context<'_>,
-        key: Key,
-    ) -> Option<NodeSet> {
-        self.stash_stale_certificate(core);
-        core.compose(|core, writer| {
-            match key.kind {
-                Kind::Proposal if key.index == 1 => self.write_stale_new_view(core, cx, writer)?,
-                Kind::Proposal if key.index >= FIRST_STEADY_ROUND && core.chain.committed() > 0 => {
-                    let payload = Block::read(core.outbox.get(key)?, &core.config)?.payload;
-                    let (height, parent) = (core.chain.committed(), core.chain.committed_parent());
-                    write_altered_block(core, cx, writer, key, Block { height, parent, payload })?;
-                }
-                Kind::Status => {
-                    let stale = Key { index: 0, ..key };
-                    stale.write(writer);
-                    core.write_signature(cx, writer, stale, &NO_SUBJECT);
-                }
-                _ => return None,
-            }
-            send(core, key, NodeSet::ALL, writer.bytes());
-            Some(NodeSet::EMPTY)
-        })
-    }
-
-    /// Keeps the lowest certificate that could start the coming view.
-    pub(super) fn stash_stale_certificate(&mut self, core: &Core<'_>) -> Option<NodeSet> {
-        let key = core.best.0.key();
-        if self.stashed.is_none_or(|(kept, _)| kept.view != key.view) {
-            self.keep(key, core.store.get(key)?);
+        woke: bool,
+    ) -> bool {
+        let best = core.best.0.key();
+        if let Some(message) = core.store.get(best)
+            && self.stashed.is_none_or(|(kept, _)| kept.view != best.view)
+        {
+            self.keep(best, message);
         }
-        None
+        self.wake_us = core.view.lead_us.take().or(self.wake_us);
+        if !woke || core.stage != Stage::Active || core.leader() != core.node {
+            return false;
+        }
+        let base = self.forked_base(core, cx);
+        core.intervene(cx, |core, cx| {
+            core.propose_new_view(cx, base);
+        });
+        base.is_some()
     }
 
-    fn write_stale_new_view(
-        &self,
+    /// The view's first certificate if a better one followed, or else the best for another block.
+    fn forked_base(
+        &mut self,
         core: &Core<'_>,
         cx: &mut Context<'_>,
-        writer: &mut Writer<'_>,
-    ) -> Option<()> {
-        let kept =
-            self.kept().and_then(|(_, kept)| Certificate::read(&mut Reader(kept), &core.config));
-        let base = kept.filter(|kept| kept.rank < core.best.0).or(core.best_certificate())?;
-        let real = core.chain.resolve(cx.crypto, &core.config, base.rank.height, base.suffix);
-        let (base, hash) = match real.filter(|_| base.rank < core.best.0) {
-            Some(hash) => (base, hash),
-            None if core.config.votes_on_blocks() && core.best.0 > Rank::default() => {
-                (crate::protocol::GENESIS_CERTIFICATE, GENESIS)
-            }
-            // With no older certificate to hand, claim the present one for the block before.
-            None => {
-                let height = core.chain.committed().checked_sub(1)?;
-                let rank = Rank { height, ..base.rank };
-                (Certificate { rank, suffix: &[], ..base }, core.chain.committed_parent())
-            }
-        };
-        // Too few low statuses leave the message cut short, which is as bad a proposal as any.
-        core.write_new_view(cx, writer, &base, hash);
-        Some(())
+    ) -> Option<(Certificate<'_>, Hash)> {
+        let best = core.best.0.key();
+        if core.config.votes_on_blocks() && core.chain.committed() == 0 {
+            return Some((GENESIS_CERTIFICATE, GENESIS));
+        }
+        let (kept, len) = self.stashed?;
+        let message = &mut self.stash[..len];
+        let has_blocks = !Certificate::read(&mut Reader(message), &core.config)?.suffix.is_empty();
+        if kept == best && has_blocks {
+            *message.last_mut()? ^= 1;
+        }
+        let base = Certificate::read(&mut Reader(message), &core.config)?;
+        let hash = core.chain.resolve(cx.crypto, &core.config, base.rank.height, base.suffix);
+        if let Some(hash) = hash.filter(|&hash| hash != core.best.1) {
+            return Some((base, hash));
+        }
+        let rank = Rank { height: core.chain.committed().checked_sub(1)?, ..base.rank };
+        Some((Certificate { rank, suffix: &[], ..base }, core.chain.committed_parent()))
     }
 }

@@ -27,6 +27,10 @@ impl Role {
     pub fn new(kind: RoleKind) -> Self {
         Self { kind, view: 1, round: FIRST_STEADY_ROUND, allies: NodeSet::EMPTY }
     }
+
+    fn sides_with(&self, core: &Core<'_>, view: u32) -> bool {
+        self.allies.union(NodeSet::only(core.node)).contains(core.config.leader(view))
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -124,30 +128,55 @@ impl<'m> Adversary<'m> {
             return spare_queued(core);
         }
         let is_new_round = core::mem::replace(&mut self.moved_in, position) != position;
-        let mut acted = role.allies.contains(core.leader()) && lies::shield_leader(core, cx);
+        let mut acted = self.steer(role, core, cx, woke);
+        acted |= self.tamper_with_queue(role, core, cx);
+        acted |= self.add_messages(role.kind, core, cx, woke, is_new_round);
+        if acted && core::mem::replace(&mut self.reported_in, position) != position {
+            core.emit(Event::RoleActed(role.kind));
+        }
+    }
+
+    /// Makes the core take steps that the protocol would not.
+    fn steer(&mut self, role: Role, core: &mut Core<'_>, cx: &mut Context<'_>, woke: bool) -> bool {
+        let steered = match role.kind {
+            RoleKind::FalseBlame => lies::blame_falsely(core, cx),
+            RoleKind::Fork => lies::vouch_for_lock(core, cx) | self.fork_new_view(core, cx, woke),
+            _ => false,
+        };
+        steered | (role.sides_with(core, core.view.number) && lies::shield_leader(core, cx))
+    }
+
+    fn tamper_with_queue(&mut self, role: Role, core: &mut Core<'_>, cx: &mut Context<'_>) -> bool {
+        let mut tampered = false;
         loop {
             let fresh = core.outbox.iter().map(|(label, _)| label).find(|label| !label.done);
-            let Some(Label { key, .. }) = fresh else { break };
-            let is_earlier = key.kind == Kind::Proposal && (key.view, key.index) < start;
+            let Some(Label { key, .. }) = fresh else { return tampered };
+            let is_earlier =
+                key.kind == Kind::Proposal && (key.view, key.index) < (role.view, role.round);
             let to = if is_earlier { None } else { self.tamper(role, core, cx, key) };
-            acted |= to.is_some();
+            tampered |= to.is_some();
             address(core, key, to.unwrap_or(NodeSet::ALL));
         }
-        acted |= match role.kind {
+    }
+
+    fn add_messages(
+        &mut self,
+        kind: RoleKind,
+        core: &mut Core<'_>,
+        cx: &mut Context<'_>,
+        woke: bool,
+        is_new_round: bool,
+    ) -> bool {
+        match kind {
             RoleKind::Silent | RoleKind::Crash | RoleKind::Withhold => {
                 core.uplink.clear();
-                role.kind != RoleKind::Withhold
+                kind != RoleKind::Withhold
             }
             RoleKind::LateEquivocate => woke && self.send_stashed(core),
-            RoleKind::FalseBlame => lies::blame_falsely(core, cx),
             RoleKind::Forge => is_new_round && junk::forge(core, cx),
             RoleKind::Replay => is_new_round && self.replay(core),
             RoleKind::Flood => self.flood(core, cx),
-            RoleKind::Fork => lies::vouch_for_lock(core, cx),
-            RoleKind::Equivocate => false,
-        };
-        if acted && core::mem::replace(&mut self.reported_in, position) != position {
-            core.emit(Event::RoleActed(role.kind));
+            RoleKind::FalseBlame | RoleKind::Fork | RoleKind::Equivocate => false,
         }
     }
 
@@ -166,7 +195,7 @@ impl<'m> Adversary<'m> {
         };
         let targets = self.neighbours.without(role.allies);
         let accuses_ally = matches!(key.kind, Kind::Blame | Kind::Proof)
-            && role.allies.contains(core.config.leader(key.view))
+            && role.sides_with(core, key.view)
             && role.kind != RoleKind::FalseBlame;
         match role.kind {
             _ if accuses_ally => Some(NodeSet::EMPTY),
@@ -177,8 +206,7 @@ impl<'m> Adversary<'m> {
             RoleKind::Withhold => Some(NodeSet::EMPTY),
             RoleKind::Equivocate if is_own => lies::equivocate(core, cx, key, targets, role.allies),
             RoleKind::LateEquivocate if is_own => self.stash_second_version(core, cx, key),
-            RoleKind::Fork if is_own => self.fork(core, cx, key),
-            RoleKind::Fork => self.stash_stale_certificate(core),
+            RoleKind::Fork if is_own => lies::fork(core, cx, key),
             RoleKind::Forge if is_own => junk::spoil_signature(core, key),
             RoleKind::Replay => self.stash_for_replay(core, key),
             _ => None,
