@@ -22,8 +22,8 @@ pub struct Node {
     pub unattributed_mj: Option<f64>,
     /// Energy of the protocol, view changes included, net of sleep power, per committed block.
     pub mj_per_block: Option<f64>,
-    /// Energy in view changes, net of sleep power.
-    #[serde(default, skip_serializing_if = "Option::is_none")]
+    /// Energy in view changes, net of sleep power. Null in a trial without one.
+    #[serde(default)]
     pub view_change_mj: Option<f64>,
     #[serde(default)]
     pub operations: BTreeMap<String, Operation>,

@@ -3,8 +3,10 @@
 //! These types are a saved format: a field is never renamed or removed, and a new one has a
 //! default. Nothing in them depends on the wall clock or the host, so one seed gives one file.
 
+mod budget;
 mod energy;
 pub mod file;
+mod pool;
 mod table;
 
 use std::collections::BTreeMap;
@@ -13,6 +15,7 @@ use std::path::Path;
 
 use serde::{Deserialize, Serialize};
 
+pub use budget::Budget;
 pub use energy::{Alignment, Node, Operation, Phase, Priced, Rail};
 pub use file::FileError;
 pub use table::spreadsheet_text;
@@ -53,11 +56,6 @@ impl Results {
     pub fn save(&self, directory: &Path) -> Result<(), FileError> {
         file::write_json(&directory.join(FILE_NAME), self)?;
         file::write_with(&directory.join("results.csv"), |out| Ok(table::write(self, out)?))
-    }
-
-    /// The worst status of any trial.
-    pub fn status(&self) -> Status {
-        self.trials.iter().map(|trial| trial.status).max().unwrap_or(Status::Passed)
     }
 }
 
@@ -101,8 +99,8 @@ pub struct Firmware {
     pub ram_bytes: u32,
 }
 
-/// How a trial ended, from best to worst.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+/// How a trial ended.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Status {
     #[default]

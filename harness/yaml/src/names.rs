@@ -21,6 +21,52 @@ pub fn choose<T>(
     Err(format!("unknown {what} `{typed}`{FIX}{}", suggest(typed, &names)))
 }
 
+/// Defines a wrapper that a file gives by name, from a list of `(name, value)`. It reads as
+/// [`choose`] does, writes the name as listed, and has a JSON Schema.
+#[macro_export]
+macro_rules! named {
+    ($(#[$doc:meta])* $visibility:vis $wrapper:ident($inner:ty), $what:literal, $choices:expr) => {
+        $(#[$doc])*
+        #[derive(Debug, Clone, Copy, PartialEq)]
+        $visibility struct $wrapper(pub $inner);
+
+        impl $wrapper {
+            fn choices() -> impl Iterator<Item = (&'static str, $inner)> {
+                IntoIterator::into_iter($choices)
+            }
+
+            /// The name in files and results.
+            pub fn name(self) -> &'static str {
+                Self::choices().find(|choice| choice.1 == self.0).map_or("", |choice| choice.0)
+            }
+        }
+
+        impl<'de> serde::Deserialize<'de> for $wrapper {
+            fn deserialize<D: serde::Deserializer<'de>>(from: D) -> Result<Self, D::Error> {
+                let typed = String::deserialize(from)?;
+                $crate::choose($what, &typed, Self::choices()).map(Self).map_err(serde::de::Error::custom)
+            }
+        }
+
+        impl serde::Serialize for $wrapper {
+            fn serialize<S: serde::Serializer>(&self, to: S) -> Result<S::Ok, S::Error> {
+                to.serialize_str(self.name())
+            }
+        }
+
+        impl schemars::JsonSchema for $wrapper {
+            fn schema_name() -> std::borrow::Cow<'static, str> {
+                stringify!($wrapper).into()
+            }
+
+            fn json_schema(_: &mut schemars::SchemaGenerator) -> schemars::Schema {
+                let names: Vec<&str> = Self::choices().map(|choice| choice.0).collect();
+                schemars::json_schema!({ "type": "string", "enum": names })
+            }
+        }
+    };
+}
+
 /// The known name that `typed` is most likely a slip for.
 pub fn nearest<'a>(typed: &str, known: &[&'a str]) -> Option<&'a str> {
     let typed: String = plain(typed).chars().take(64).collect();

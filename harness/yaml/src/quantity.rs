@@ -115,7 +115,6 @@ quantities! {
     Ohms: "10 Ω", ["\u{3a9}", "\u{2126}", "ohm", "ohms", "R"], [("k", 1.0, 3)];
     Volts: "3.3 V", ["V"], [];
     Amperes: "10 mA", ["A"], [];
-    Joules: "12 mJ", ["J"], [];
     /// A frequency or sample rate.
     Hertz: "10 kS/s", ["Hz", "S/s", "Sa/s", "sps"], [];
     /// A fraction.

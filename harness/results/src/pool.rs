@@ -1,0 +1,61 @@
+//! One operation over several nodes.
+
+use statrs::distribution::{ContinuousCDF, StudentsT};
+
+use crate::Operation;
+
+impl Operation {
+    /// The figures that all the instances of `parts` would have given on one node.
+    pub fn pooled(parts: &[&Self]) -> Self {
+        let sum =
+            |figure: &dyn Fn(&Self) -> f64| parts.iter().map(|part| figure(part)).sum::<f64>();
+        let count: u64 = parts.iter().map(|part| part.count).sum();
+        let total_mj = sum(&|part| part.total_mj);
+        let mean_mj = total_mj / count.max(1) as f64;
+        // Each part's scatter comes back out of its interval; that between the parts is added.
+        let squares = sum(&|part| {
+            let instances = part.count as f64;
+            let error = part.ci95_mj.zip(t95(part.count)).map_or(0.0, |(half, t)| half / t);
+            instances * ((instances - 1.0) * error.powi(2) + (part.mean_mj - mean_mj).powi(2))
+        });
+        let weighted =
+            |part: &&Self| Some(part.systematic_mj? * part.count as f64 / count.max(1) as f64);
+        Self {
+            count,
+            self_mj: sum(&|part| part.self_mj),
+            total_mj,
+            mean_mj,
+            ci95_mj: t95(count).map(|t| t * (squares / (count - 1) as f64 / count as f64).sqrt()),
+            systematic_mj: parts.iter().map(weighted).sum(),
+            net_mj: parts.iter().map(|part| part.net_mj).sum(),
+            duration_s: sum(&|part| part.duration_s),
+            rail: parts.first().map(|part| part.rail.clone()).unwrap_or_default(),
+            undersampled: parts.iter().any(|part| part.undersampled),
+        }
+    }
+}
+
+/// Student's two-sided 95% factor for a mean of `count` values, which needs two.
+fn t95(count: u64) -> Option<f64> {
+    Some(StudentsT::new(0.0, 1.0, count.checked_sub(1)? as f64).ok()?.inverse_cdf(0.975))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn pooling_gives_the_interval_of_all_the_instances() {
+        let part = |count, total_mj, ci95_mj| Operation {
+            count,
+            total_mj,
+            mean_mj: total_mj / count as f64,
+            ci95_mj,
+            ..Operation::default()
+        };
+        // [1, 2, 3] and [6]: together, mean 3 and variance 14/3, with t = 3.18245.
+        let all = Operation::pooled(&[&part(3, 6.0, Some(2.48414)), &part(1, 6.0, None)]);
+        assert_eq!((all.count, all.mean_mj), (4, 3.0));
+        assert!((all.ci95_mj.unwrap() - 3.43743).abs() < 1e-4, "{all:?}");
+    }
+}
