@@ -1,0 +1,182 @@
+//! The keys of an experiment file. Their doc comments are the JSON Schema's descriptions.
+
+use std::collections::BTreeMap;
+use std::path::PathBuf;
+
+use eesmr_consensus::{Protocol, RoleKind, VoteForwarding};
+use eesmr_crypto::Scheme;
+use eesmr_link::Tuning;
+use eesmr_results::Budget;
+use eesmr_yaml::{Bytes, Mapping, Ratio, Seconds, named};
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+use serde_json::json;
+
+/// Keys that neither a case nor the sweep may change.
+pub(crate) const WHOLE_FILE_KEYS: [&str; 6] =
+    ["format", "name", "description", "firmware", "sweep", "cases"];
+
+/// An eesmr experiment.
+#[derive(Debug, Deserialize, Serialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct File {
+    /// The version of the file format, 1.
+    pub format: Option<u32>,
+    /// Names the run and its report.
+    pub name: Option<String>,
+    /// For readers of the file.
+    pub description: Option<String>,
+    /// Another firmware than this eesmr's own.
+    pub firmware: Option<FirmwareEntry>,
+    /// Lists of values by key. Every combination is a trial.
+    #[schemars(skip)]
+    pub sweep: Option<Mapping>,
+    /// Named overrides, each crossed with the sweep.
+    #[schemars(skip)]
+    pub cases: Option<Vec<Mapping>>,
+
+    /// Default eesmr.
+    pub protocol: Option<ProtocolName>,
+    /// n, from 2 to 64. Nodes count from 0, and node 0 leads view 1.
+    pub nodes: Option<u8>,
+    /// f, the number of faulty nodes tolerated. Default the most that n allows.
+    pub faults: Option<u8>,
+    /// The ring's width: each node is heard by the k after it. Default f + 1.
+    pub k: Option<u8>,
+    /// Explicit k-casts, in place of the ring.
+    pub topology: Option<Vec<KCastEntry>>,
+    /// Default rsa-1024.
+    pub signature: Option<SchemeName>,
+    /// A block's payload. Default 16 B.
+    pub block_bytes: Option<Bytes>,
+    /// Run until every correct node has committed this many. Default 3.
+    pub blocks: Option<u32>,
+    /// Byzantine nodes, at most f.
+    pub roles: Option<Vec<RoleEntry>>,
+    /// Trials with each set of parameters. Default 1.
+    pub repeat: Option<u32>,
+    /// Decides the keys and everything random in an emulated rack. Default 1.
+    pub seed: Option<u64>,
+    /// Limits for each metered correct node, by operation, `block` or `view_change`.
+    pub budgets: Option<BTreeMap<String, Budget>>,
+
+    /// Default paper.
+    pub link: Option<LinkName>,
+    /// The stated chance that a listener misses one advertising event. Default 10%.
+    pub loss: Option<Ratio>,
+    /// The chance that a k-cast reaches all its listeners. Default 99.99%.
+    pub reliability: Option<Ratio>,
+    /// The most that any board's clock is off. Default 100 ppm.
+    pub drift: Option<Ratio>,
+    /// Default the shortest that carries a proposal whole.
+    pub slot: Option<Seconds>,
+    /// Δ. Default the shortest that covers the worst backlog on the worst path.
+    pub delta: Option<Seconds>,
+    /// Board time after which liveness has failed. Default the protocol's bound with f faulty leaders.
+    pub timeout: Option<Seconds>,
+    /// Stop listening to a slot whose sender has nothing more. On in the tuned link.
+    pub skip_empty: Option<bool>,
+    /// Sleep through a message that is held already. On in the tuned link.
+    pub skip_held: Option<bool>,
+    /// Sleep through the repeats of what has arrived. On in the tuned link.
+    pub stop_early: Option<bool>,
+    /// Send parity in place of repeats. On in the tuned link.
+    pub erasure: Option<bool>,
+
+    /// Blocks that a leader may have in flight. Default 1, the blocking variant.
+    pub pipeline: Option<u8>,
+    /// Default round-robin.
+    pub leaders: Option<LeaderOrder>,
+    /// Quit a view on a proof of equivocation, with no blame certificate.
+    pub quit_on_equivocation: Option<bool>,
+    /// Report locked blocks to the next leader, with no certificates of committed blocks.
+    pub locked_status: Option<bool>,
+    /// Only 2f+1 nodes verify a proof of equivocation.
+    pub partial_verification: Option<bool>,
+    /// Sign and verify only every this many rounds. Default 1.
+    pub checkpoint_rounds: Option<u8>,
+    /// Carry commands in rounds 1 and 2 of a new view.
+    pub early_commands: Option<bool>,
+    /// Leave view changes to a trusted node, which the host plays.
+    pub trusted_view_change: Option<bool>,
+    /// How far Sync HotStuff's votes travel. Default full.
+    pub vote_forwarding: Option<ForwardingName>,
+}
+
+#[derive(Debug, Deserialize, Serialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct FirmwareEntry {
+    /// A checkout of eesmr, or its firmware folder.
+    pub checkout: Option<PathBuf>,
+    /// A git revision of the checkout, or of the repository that holds this file.
+    pub revision: Option<String>,
+    /// A prebuilt image.
+    pub elf: Option<PathBuf>,
+}
+
+#[derive(Debug, Deserialize, Serialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct KCastEntry {
+    pub from: usize,
+    /// The nodes that hear it.
+    pub to: Vec<usize>,
+}
+
+#[derive(Debug, Deserialize, Serialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct RoleEntry {
+    pub node: u8,
+    pub role: RoleName,
+    /// The view in which it starts. Default 1.
+    pub view: Option<u32>,
+    /// The round of that view in which it starts. The steady state begins in round 3.
+    pub round: Option<u32>,
+    /// Send the role over serial this long after the protocol starts, not beforehand.
+    pub at: Option<Seconds>,
+}
+
+named!(pub(crate) ProtocolName(Protocol), "protocol", [
+    ("eesmr", Protocol::Eesmr),
+    ("eesmr-crash", Protocol::EesmrCrash),
+    ("sync-hotstuff", Protocol::SyncHotstuff),
+    ("trusted-node", Protocol::TrustedNode),
+]);
+named!(pub(crate) RoleName(RoleKind), "role", [
+    ("silent", RoleKind::Silent),
+    ("equivocate", RoleKind::Equivocate),
+    ("crash", RoleKind::Crash),
+    ("late-equivocate", RoleKind::LateEquivocate),
+    ("withhold", RoleKind::Withhold),
+    ("fork", RoleKind::Fork),
+    ("false-blame", RoleKind::FalseBlame),
+    ("forge", RoleKind::Forge),
+    ("replay", RoleKind::Replay),
+    ("flood", RoleKind::Flood),
+]);
+named!(pub(crate) SchemeName(Scheme), "signature", Scheme::ALL.iter().map(|&it| (it.name(), it)));
+named!(pub(crate) LinkName(Tuning), "link", [("paper", Tuning::PAPER), ("tuned", Tuning::TUNED)]);
+named!(
+    /// Whether the order is shuffled.
+    pub(crate) LeaderOrder(bool), "order of leaders", [("round-robin", false), ("random", true)]
+);
+named!(pub(crate) ForwardingName(VoteForwarding), "vote forwarding", [
+    ("full", VoteForwarding::Full),
+    ("partial", VoteForwarding::Partial),
+]);
+
+/// The JSON Schema of an experiment file, for editors.
+pub fn schema() -> serde_json::Value {
+    let mut schema = schemars::schema_for!(File).to_value();
+    let mut settings = schema["properties"].as_object().cloned().unwrap_or_default();
+    settings.retain(|key, _| !WHOLE_FILE_KEYS.contains(&key.as_str()));
+    let lists = settings.iter().map(|(key, one)| (key, json!({ "type": "array", "items": one })));
+    let closed =
+        |keys| json!({ "type": "object", "properties": keys, "additionalProperties": false });
+    schema["properties"]["sweep"] = closed(json!(lists.collect::<BTreeMap<_, _>>()));
+    settings.insert("name".into(), json!({ "type": "string" }));
+    schema["properties"]["cases"] = json!({ "type": "array", "items": closed(json!(settings)) });
+    schema["patternProperties"] = json!({ "^x-": {} });
+    schema["required"] = json!(["name"]);
+    schema["title"] = json!("eesmr experiment");
+    schema
+}

@@ -1,0 +1,121 @@
+//! Turns an experiment file into a list of trials, each checked and with its timing derived.
+//!
+//! ```
+//! use eesmr_experiment::Experiment;
+//!
+//! let text = "name: sizes\nnodes: 5\nsweep: { block_bytes: [16, 256] }\n";
+//! let experiment = Experiment::parse("sizes.yaml".as_ref(), text.into())?;
+//! assert_eq!(experiment.trials[1].id, "2-block_bytes-256");
+//! assert_eq!(experiment.trials[1].consensus.faults, 2);
+//! # Ok::<(), eesmr_yaml::Diagnostic>(())
+//! ```
+
+mod expand;
+mod file;
+mod network;
+mod resolve;
+mod roles;
+mod timing;
+mod trial;
+
+use std::path::{Path, PathBuf};
+
+use eesmr_yaml::{Diagnostic, Document, Place};
+
+use file::File;
+pub use file::schema;
+pub use roles::Assignment;
+pub use trial::Trial;
+
+/// The newest `format` of experiment file that this version reads.
+pub const FORMAT: u32 = 1;
+/// The most trials in one file, repeats included.
+pub const MAX_TRIALS: usize = 10_000;
+
+/// A valid experiment file.
+#[derive(Debug, Clone)]
+pub struct Experiment {
+    pub name: String,
+    pub firmware: Firmware,
+    pub trials: Vec<Trial>,
+    /// The file, as UTF-8.
+    pub text: String,
+}
+
+/// The firmware that an experiment names.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub enum Firmware {
+    Bundled,
+    Checkout { path: PathBuf, revision: Option<String> },
+    Elf(PathBuf),
+}
+
+impl Experiment {
+    pub fn load(path: &Path) -> Result<Self, Diagnostic> {
+        Self::from_document(&Document::load(path)?)
+    }
+
+    /// `path` names the text in messages, and relative paths start from its folder.
+    pub fn parse(path: &Path, text: String) -> Result<Self, Diagnostic> {
+        Self::from_document(&Document::parse(path, text)?)
+    }
+
+    pub fn from_document(document: &Document) -> Result<Self, Diagnostic> {
+        document.check_format(FORMAT)?;
+        let file: File = document.read()?;
+        let name = file.name.clone().filter(|name| !name.trim().is_empty()).ok_or_else(|| {
+            document.error(&Place::root(), "the experiment has no name", "add `name: ...`")
+        })?;
+
+        let mut trials = Vec::new();
+        for variant in expand::variants(document, &file)? {
+            let (trial, repeats) = resolve::trial(&variant?)?;
+            if trials.len() + repeats as usize > MAX_TRIALS {
+                return Err(expand::too_many_trials(document, "repeat"));
+            }
+            trials.extend((0..repeats).map(|repeat| trial.repeated(repeat, repeats)));
+        }
+        let digits = trials.len().to_string().len();
+        for (index, trial) in trials.iter_mut().enumerate() {
+            let label = if trial.id.is_empty() { &name } else { &trial.id };
+            trial.id = file_name(&format!("{:0digits$}-{label}", index + 1));
+        }
+        let firmware = firmware(document, &file)?;
+        Ok(Self { name, firmware, trials, text: document.text().to_owned() })
+    }
+}
+
+/// Users' text as one harmless part of a path.
+pub fn file_name(text: &str) -> String {
+    let words = text.split(|c: char| !(c.is_alphanumeric() || c == '_'));
+    let words: Vec<&str> = words.filter(|word| !word.is_empty()).collect();
+    let joined = words.join("-");
+    joined[..joined.floor_char_boundary(100)].to_owned()
+}
+
+fn firmware(document: &Document, file: &File) -> Result<Firmware, Diagnostic> {
+    let Some(named) = &file.firmware else { return Ok(Firmware::Bundled) };
+    let place = Place::root().key("firmware");
+    let existing = |key, path: &Path| {
+        let path = document.resolve(path);
+        let cause = format!("{} does not exist", path.display());
+        let fix = "a relative path starts from this file's folder";
+        if path.exists() {
+            Ok(path)
+        } else {
+            Err(document.error(&place.clone().key(key), cause, fix))
+        }
+    };
+    match (&named.elf, &named.checkout, &named.revision) {
+        (Some(elf), None, None) => existing("elf", elf).map(Firmware::Elf),
+        (None, checkout, revision) if checkout.is_some() || revision.is_some() => {
+            let path = existing("checkout", checkout.as_deref().unwrap_or(Path::new(".")))?;
+            Ok(Firmware::Checkout { path, revision: revision.clone() })
+        }
+        _ => Err(document.error(
+            &place,
+            "`firmware` does not name one image",
+            "give either `elf`, or `checkout` and/or `revision`",
+        )),
+    }
+}

@@ -1,0 +1,112 @@
+//! The slot, Δ and the deadline, from the topology and the sizes of the messages.
+
+use std::time::Duration;
+
+use eesmr_consensus::Sizing;
+use eesmr_link::{Batch, ConfigError, Plan, PlanError, Requirements, Tuning};
+use eesmr_yaml::{Diagnostic, Place, Seconds};
+
+use crate::expand::Variant;
+use crate::file::File;
+use crate::network::Network;
+use crate::resolve::{key, size_key};
+
+pub(crate) const LONGEST: Duration = Duration::from_secs(365 * 24 * 3600);
+const LONGEST_SLOT: Duration = Duration::from_secs(3600);
+
+pub(crate) struct Timing {
+    pub plan: Plan,
+    pub loss: f64,
+    pub timeout: Duration,
+    pub warnings: Vec<String>,
+}
+
+pub(crate) fn derive(
+    variant: &Variant<'_>,
+    file: &File,
+    network: &Network,
+    sizing: &Sizing,
+) -> Result<Timing, Diagnostic> {
+    let Network { nodes, faults, topology, .. } = network;
+    let most = |degree: &dyn Fn(usize) -> usize| {
+        (0..topology.nodes()).map(degree).max().unwrap_or(0) as u8
+    };
+    let usual = Requirements::new(
+        *nodes,
+        most(&|node| topology.out_neighbours(node).len()),
+        sizing.proposal_bytes,
+    );
+    let backlog = sizing.backlog.map(|batch| Batch { count: batch.count, bytes: batch.bytes });
+    let micros = |duration: Duration| duration.as_micros() as u64;
+    let requirements = Requirements {
+        in_degree: most(&|node| topology.in_neighbours(node).len()),
+        hops: topology.diameter((*faults).into()).map_or(nodes - 1, |diameter| diameter.hops as u8),
+        loss: file.loss.map_or(usual.loss, |loss| loss.0),
+        reliability: file.reliability.map_or(usual.reliability, |reliability| reliability.0),
+        drift_ppm: file.drift.map_or(usual.drift_ppm, |drift| (drift.0 * 1e6).round() as u32),
+        largest_message_bytes: sizing.largest_message_bytes,
+        backlog: &backlog,
+        tuning: tuning(file),
+        slot_us: duration(variant, key("slot"), file.slot, LONGEST_SLOT)?
+            .map(|it| micros(it) as u32),
+        delta_us: duration(variant, key("delta"), file.delta, LONGEST)?.map(micros),
+        ..usual
+    };
+    let plan = requirements.plan().map_err(|error| link_error(variant, file, error))?;
+
+    let mut warnings = Vec::new();
+    if plan.delta_us < plan.sound_delta_us {
+        warnings.push(format!(
+            "`delta` is {:.1} s, but the worst backlog takes {:.1} s, so safety is not assured",
+            plan.delta_us as f64 / 1e6,
+            plan.sound_delta_us as f64 / 1e6,
+        ));
+    }
+    // A Δ that is too short must not shorten the wait for messages that are merely slow.
+    let bound_us = plan.delta_us.max(plan.sound_delta_us).saturating_mul(sizing.deadline_deltas);
+    let timeout = duration(variant, key("timeout"), file.timeout, LONGEST)?;
+    let timeout = timeout.unwrap_or(Duration::from_micros(bound_us));
+    Ok(Timing { plan, loss: requirements.loss, timeout, warnings })
+}
+
+/// A duration from the file, if it is there and lies between a millisecond and `longest`.
+pub(crate) fn duration(
+    variant: &Variant<'_>,
+    place: Place,
+    typed: Option<Seconds>,
+    longest: Duration,
+) -> Result<Option<Duration>, Diagnostic> {
+    let longest_s = longest.as_secs_f64();
+    match typed {
+        Some(Seconds(seconds)) if !(0.001..=longest_s).contains(&seconds) => Err(variant.error(
+            place,
+            format!("a duration of {seconds} s is out of range"),
+            format!("use 1 ms to {longest_s} s; a bare number is in seconds"),
+        )),
+        _ => {
+            Ok(typed.map(|Seconds(seconds)| Duration::from_micros((seconds * 1e6).round() as u64)))
+        }
+    }
+}
+
+fn tuning(file: &File) -> Tuning {
+    let link = file.link.map_or(Tuning::PAPER, |link| link.0);
+    Tuning {
+        skip_empty: file.skip_empty.unwrap_or(link.skip_empty),
+        skip_held: file.skip_held.unwrap_or(link.skip_held),
+        stop_early: file.stop_early.unwrap_or(link.stop_early),
+        erasure: file.erasure.unwrap_or(link.erasure),
+    }
+}
+
+fn link_error(variant: &Variant<'_>, file: &File, error: PlanError) -> Diagnostic {
+    let name = match error {
+        PlanError::Probability { name, .. } => name,
+        PlanError::TooLossy { .. } => "loss",
+        PlanError::TooMuchDrift { .. } => "drift",
+        PlanError::Config(ConfigError::OutOfRange { name: "drift_ppm", .. }) => "drift",
+        PlanError::Config(ConfigError::SlotTooShort { .. }) => "slot",
+        PlanError::Config(_) => size_key(file),
+    };
+    variant.advice(key(name), &error.to_string())
+}

@@ -1,0 +1,102 @@
+use std::path::Path;
+use std::time::Duration;
+
+use eesmr_experiment::{Experiment, file_name, schema};
+use serde_json::json;
+
+fn parse(text: &str) -> Result<Experiment, String> {
+    Experiment::parse(Path::new("e.yaml"), text.into()).map_err(|error| error.to_string())
+}
+
+#[test]
+fn a_name_and_nodes_are_enough() {
+    let trials = parse("name: least\nnodes: 7").unwrap().trials;
+    let expected = json!({ "protocol": "eesmr", "nodes": 7, "faults": 3, "k": 4, "link": "paper",
+        "signature": "rsa-1024", "block_bytes": 16, "blocks": 3, "roles": [], "seed": 1 });
+    assert_eq!((trials.len(), &*trials[0].id), (1, "1-least"));
+    assert_eq!(json!(trials[0].params), expected);
+    assert!(trials[0].delta() > Duration::from_micros(trials[0].schedule.cycle_us()));
+}
+
+#[test]
+fn cases_cross_the_sweep_and_repeats_differ_only_in_seed() {
+    let text = "name: e\nnodes: 5\nrepeat: 2\nroles: [{node: 0, role: silent}]\n\
+                sweep: {block_bytes: [16, 256], blocks: [1, 2]}\n\
+                cases: [{name: honest, roles: []}, {name: faulty}]";
+    let trials = parse(text).unwrap().trials;
+    assert_eq!(trials.len(), 16);
+    assert_eq!(trials[3].id, "04-honest-block_bytes-16-blocks-2-r1");
+    assert_eq!(trials[12].id, "13-faulty-block_bytes-256-blocks-1-r0");
+    assert_eq!([trials[3].role_name(0), trials[12].role_name(0)], ["correct", "silent"]);
+    assert_eq!(trials[0].params, trials[1].params);
+    assert_ne!(trials[0].seed, trials[1].seed);
+    assert_eq!(trials[0].seed, trials[8].seed);
+}
+
+#[test]
+fn spelling_and_units_do_not_change_the_parameters() {
+    let params = |text| parse(text).unwrap().trials.remove(0).params;
+    assert_eq!(
+        params(
+            "name: e\nnodes: 5\nsignature: RSA-1024\nlink: Paper\nblock_bytes: 1 kB\nslot: 2500ms"
+        ),
+        params("name: e\nnodes: 5\nblock_bytes: 1000\nslot: 2.5"),
+    );
+}
+
+#[test]
+fn each_mistake_names_its_line_and_its_fix() {
+    for (rest, line, fix) in [
+        ("fualts: 1", 3, "did you mean `faults`?"),
+        ("faults: 3", 3, "use `faults: 2`, or `nodes: 7`"),
+        ("faults: 2\nk: 2", 4, "use `k: 3` or more, or `faults: 1`"),
+        ("k: 5", 3, "use `k: 3`"),
+        ("roles:\n- {node: 0, role: silent}\n- {node: 5, role: silent}", 5, "use 0 to 4"),
+        ("roles:\n- {node: 0, role: silnet}", 4, "did you mean `silent`?"),
+        ("roles:\n- {node: 0, role: silent}\n- {node: 0, role: crash}", 5, "keep one"),
+        ("faults: 0\nroles:\n- {node: 0, role: silent}", 5, "raise `faults`"),
+        ("sweep:\n  faults:\n  - 1\n  - 4", 6, "use `faults: 2`"),
+        ("sweep:\n  blocks: 3", 4, "write `blocks: [first, second]`"),
+        ("sweep:\n  blokcs: [3]", 4, "did you mean `blocks`?"),
+        ("cases:\n- name: a\n- name: b\n  k: 1", 6, "use `k: 3`"),
+        ("cases:\n- name: a\n- name: a", 5, "rename"),
+        ("cases:\n- {name: a, blocks: 1}\nsweep: {blocks: [2]}", 5, "only one of the two"),
+        ("faults: 1\ntopology:\n- {from: 0, to: [1, 2]}", 4, "across that cut"),
+        ("topology:\n- {from: 0, to: [1]}\n- {from: 1, to: [9]}", 5, "correct this k-cast"),
+        ("block_bytes: 60 kB", 3, "smaller blocks"),
+        ("blocks: 0", 3, "use 1 to"),
+        ("slot: 10 ms", 3, "at least"),
+        ("delta: 1e30", 3, "use 1 ms to"),
+        ("budgets:\n  sign: {min_mj: 2, max_mj: 1}", 4, "no larger"),
+        ("firmware:\n  elf: absent.elf", 4, "this file's folder"),
+        ("format: 2", 3, "update eesmr"),
+        ("repeat: 9000\nsweep: {seed: [1, 2]}", 3, "fewer values"),
+    ] {
+        let message = parse(&format!("name: e\nnodes: 5\n{rest}")).unwrap_err();
+        let given_fix = message.rsplit("fix: ").next().unwrap();
+        assert!(
+            message.starts_with(&format!("e.yaml:{line}:")) && given_fix.contains(fix),
+            "{message}"
+        );
+    }
+}
+
+#[test]
+fn a_short_delta_is_allowed_with_a_warning() {
+    let trial = parse("name: e\nnodes: 5\ndelta: 2 s").unwrap().trials.remove(0);
+    assert_eq!(trial.delta(), Duration::from_secs(2));
+    assert!(trial.warnings[0].contains("safety is not assured"));
+}
+
+#[test]
+fn names_cannot_leave_their_folder() {
+    assert_eq!(file_name("../../etc/pass wd"), "etc-pass-wd");
+    assert_eq!(file_name(&"é".repeat(200)).len(), 100);
+}
+
+#[test]
+fn the_schema_lets_any_setting_be_swept() {
+    let keys = &schema()["properties"];
+    assert_eq!(keys["sweep"]["properties"]["nodes"]["items"], keys["nodes"]);
+    assert!(keys["sweep"]["properties"]["name"].is_null());
+}
