@@ -1,0 +1,100 @@
+//! What a trial needs of a rack, real or emulated.
+
+use std::path::Path;
+use std::time::Duration;
+
+use eesmr_experiment::Trial;
+use eesmr_image::Image;
+use eesmr_results::FileError;
+use eesmr_signal::BoardSink;
+
+use crate::RailSpec;
+
+/// A rack that this process holds.
+pub trait Rack: Sync {
+    /// How many benches can be in use at once.
+    fn benches(&self) -> usize;
+
+    /// Makes a bench on which node `i` is the rack's board `boards[i]`.
+    fn bench(&self, trial: &Trial, boards: &[usize]) -> Result<Box<dyn Bench + '_>, RackFault>;
+}
+
+/// The boards and meters of one trial. Every method takes node numbers.
+pub trait Bench: Boards + Meter {}
+
+impl<T: Boards + Meter> Bench for T {}
+
+pub trait Boards {
+    /// Board time since some fixed instant.
+    fn now(&self) -> Duration;
+
+    /// Puts the image on every board and resets it. Serial input from before is dropped.
+    fn flash(&mut self, image: &Image) -> Result<(), Stop>;
+
+    fn send(&mut self, node: usize, bytes: &[u8]) -> Result<(), Stop>;
+
+    /// Returns at `until`, or as soon as some board's serial output is waiting.
+    fn wait(&mut self, until: Duration) -> Result<(), Stop>;
+
+    /// The serial bytes that have arrived since the last call.
+    fn receive(&mut self, node: usize) -> Result<Vec<u8>, Stop>;
+
+    /// Looks into a board that has gone silent. Gives a [`Stop::Crash`] if its firmware is to
+    /// blame, and `None` if that cannot be shown.
+    fn examine(&mut self, node: usize) -> Option<Stop>;
+}
+
+/// Where each node's capture goes; `None` for an unmetered node.
+pub type Sinks<'a> = [Option<&'a mut dyn BoardSink>];
+
+/// Samples are volts, and a board's rails come in the order of [`Board::rails`](crate::Board).
+pub trait Meter {
+    /// Starts capturing, for at most `longest`.
+    fn arm(&mut self, longest: Duration) -> Result<(), Stop>;
+
+    /// Passes on what has been captured so far, if this meter streams.
+    fn drain(&mut self, sinks: &mut Sinks<'_>) -> Result<(), Stop>;
+
+    /// Ends the capture and passes on the rest of it.
+    fn stop(&mut self, sinks: &mut Sinks<'_>) -> Result<(), Stop>;
+
+    /// Puts a known current through each sensor in place of the board's, or with `None` puts the
+    /// boards back. Returns false on a rack that needs a person for that.
+    fn set_reference(&mut self, _current_a: Option<&dyn Fn(&RailSpec) -> f64>) -> bool {
+        false
+    }
+
+    /// Saves what only this kind of meter has, of the last capture, into the trial's folder.
+    fn save_side_files(&mut self, _folder: &Path) -> Result<(), FileError> {
+        Ok(())
+    }
+}
+
+/// Why a trial cannot go on.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub enum Stop {
+    /// The firmware is at fault. `addresses` are the code involved, innermost first.
+    Crash { node: usize, cause: String, addresses: Vec<u32> },
+    /// The rack is at fault.
+    Rack(RackFault),
+    /// The user asked to stop.
+    Interrupted,
+}
+
+/// A failure of a board, a wire or an instrument.
+#[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
+#[error("{part}: {cause}. {remedy}")]
+pub struct RackFault {
+    /// Such as `board a3` or `meter left`.
+    pub part: String,
+    /// The node whose board a spare could replace.
+    pub node: Option<usize>,
+    pub cause: String,
+    pub remedy: String,
+}
+
+impl From<RackFault> for Stop {
+    fn from(fault: RackFault) -> Self {
+        Self::Rack(fault)
+    }
+}

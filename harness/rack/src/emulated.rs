@@ -1,0 +1,176 @@
+//! The emulator behind the rack interface.
+
+use std::path::Path;
+use std::time::Duration;
+
+use eesmr_emulator as emulator;
+use eesmr_experiment::Trial;
+use eesmr_image::{FLASH_START, Image};
+use eesmr_results::{FileError, file};
+
+use crate::{Bench, Board, Boards, Meter, Rack, RackFault, RackSpec, Rail, RailSpec, Sinks, Stop};
+
+/// Makes fresh boards for every trial, so trials can run side by side.
+#[derive(Debug)]
+pub struct EmulatedRack(pub RackSpec);
+
+impl EmulatedRack {
+    /// The emulator's settings for these boards.
+    pub fn config(&self, boards: &[Board], seed: u64, stated_loss: f64) -> emulator::RackConfig {
+        let RackSpec { emulation, sample_rate_hz, rails, profile, .. } = &self.0;
+        let sensor = |&(rail, spec): &(Rail, RailSpec)| emulator::Sensor {
+            shunt_ohm: spec.shunt.0,
+            load_ohm: spec.load.0,
+            gain_tolerance: spec.gain_tolerance.0.hypot(spec.shunt_tolerance.0),
+            offset_tolerance_v: spec.offset_tolerance.0,
+            noise_v: emulation.noise.0,
+            ceiling_v: spec.ceiling_v(),
+            ..emulator::Sensor::new(emulated_rail(rail))
+        };
+        let board = |board: &Board| emulator::BoardConfig {
+            sensors: board.rails.iter().map(sensor).collect(),
+        };
+        let mut profile = profile.clone();
+        profile.supply_v = rails[0].1.supply.0.min(3.6);
+        emulator::RackConfig {
+            boards: boards.iter().map(board).collect(),
+            seed,
+            drift_ppm: emulation.drift.0 * 1e6,
+            air_loss: emulation.air_loss.map_or(stated_loss, |loss| loss.0),
+            sample_rate_hz: *sample_rate_hz,
+            profile,
+        }
+    }
+}
+
+impl Rack for EmulatedRack {
+    fn benches(&self) -> usize {
+        usize::MAX
+    }
+
+    fn bench(&self, trial: &Trial, seats: &[usize]) -> Result<Box<dyn Bench + '_>, RackFault> {
+        let all = self.0.boards(trial.nodes());
+        let boards: Vec<Board> = seats.iter().map(|&seat| all[seat].clone()).collect();
+        let rack = emulator::Rack::new(&self.config(&boards, trial.seed, trial.loss));
+        let rack = rack.map_err(|error| emulator_fault(&error))?;
+        Ok(Box::new(EmulatedBench { rack, boards, truths: Vec::new() }))
+    }
+}
+
+struct EmulatedBench {
+    rack: emulator::Rack,
+    boards: Vec<Board>,
+    truths: Vec<(usize, emulator::Truth)>,
+}
+
+impl Boards for EmulatedBench {
+    fn now(&self) -> Duration {
+        self.rack.now()
+    }
+
+    fn flash(&mut self, image: &Image) -> Result<(), Stop> {
+        for board in 0..self.boards.len() {
+            self.rack.flash(board, FLASH_START, &image.flash).map_err(stop)?;
+            self.rack.take_serial(board);
+            self.rack.reset(board);
+        }
+        Ok(())
+    }
+
+    fn send(&mut self, node: usize, bytes: &[u8]) -> Result<(), Stop> {
+        self.rack.serial_write(node, bytes);
+        Ok(())
+    }
+
+    fn wait(&mut self, until: Duration) -> Result<(), Stop> {
+        self.rack.run_until_serial(until).map(drop).map_err(stop)
+    }
+
+    fn receive(&mut self, node: usize) -> Result<Vec<u8>, Stop> {
+        Ok(self.rack.take_serial(node))
+    }
+
+    /// Halts the core and reads its registers, as a probe would. Emulated wires do not fail.
+    fn examine(&mut self, node: usize) -> Option<Stop> {
+        const DHCSR: u32 = 0xe000_edf0;
+        const DCRSR: u32 = 0xe000_edf4;
+        const DCRDR: u32 = 0xe000_edf8;
+        const HALT: u32 = 0xa05f_0003;
+        const PC_AND_LR: [u32; 2] = [15, 14];
+        let word = emulator::Width::Word;
+        self.rack.debug_write(node, DHCSR, word, HALT).ok()?;
+        let addresses = PC_AND_LR.into_iter().filter_map(|register| {
+            self.rack.debug_write(node, DCRSR, word, register).ok()?;
+            self.rack.debug_read(node, DCRDR, word).ok()
+        });
+        Some(Stop::Crash {
+            node,
+            cause: "the firmware hangs".into(),
+            addresses: addresses.collect(),
+        })
+    }
+}
+
+impl Meter for EmulatedBench {
+    fn arm(&mut self, _longest: Duration) -> Result<(), Stop> {
+        let metered = (0..self.boards.len()).filter(|&board| !self.boards[board].rails.is_empty());
+        metered.for_each(|board| self.rack.start_capture(board));
+        Ok(())
+    }
+
+    fn drain(&mut self, sinks: &mut Sinks<'_>) -> Result<(), Stop> {
+        for (board, sink) in sinks.iter_mut().enumerate() {
+            if let Some(sink) = sink {
+                self.rack.drain_capture(board, *sink);
+            }
+        }
+        Ok(())
+    }
+
+    fn stop(&mut self, sinks: &mut Sinks<'_>) -> Result<(), Stop> {
+        let truths = sinks.iter_mut().enumerate().filter_map(|(board, sink)| {
+            Some((board, self.rack.stop_capture(board, *sink.as_mut()?)?))
+        });
+        self.truths = truths.collect();
+        Ok(())
+    }
+
+    fn set_reference(&mut self, current_a: Option<&dyn Fn(&RailSpec) -> f64>) -> bool {
+        for (index, board) in self.boards.iter().enumerate() {
+            for (rail, spec) in &board.rails {
+                let current_a = current_a.map(|current_a| current_a(spec));
+                self.rack.set_reference_current(index, emulated_rail(*rail), current_a);
+            }
+        }
+        true
+    }
+
+    fn save_side_files(&mut self, folder: &Path) -> Result<(), FileError> {
+        self.truths.iter().try_for_each(|(node, truth)| {
+            let path = folder.join(format!("truth/node-{node}.json"));
+            file::write_with(&path, |out| Ok(serde_json::to_writer(out, truth)?))
+        })
+    }
+}
+
+fn emulated_rail(rail: Rail) -> emulator::Rail {
+    match rail {
+        Rail::Mcu => emulator::Rail::Mcu,
+        Rail::Radio => emulator::Rail::Radio,
+    }
+}
+
+fn stop(error: emulator::Error) -> Stop {
+    let emulator::Error::Stopped { board, pc, address, reason } = error else {
+        return emulator_fault(&error).into();
+    };
+    let access =
+        address.map(|address| format!(" on accessing {address:#010x}")).unwrap_or_default();
+    let cause = format!("the emulator stopped the firmware{access}: {reason}");
+    Stop::Crash { node: board, cause, addresses: vec![pc] }
+}
+
+fn emulator_fault(error: &dyn std::error::Error) -> RackFault {
+    let (part, remedy) = ("the emulated rack".into(), "Check the rack file and the image".into());
+    RackFault { part, node: None, cause: error.to_string(), remedy }
+}

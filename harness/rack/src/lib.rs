@@ -1,0 +1,19 @@
+//! Boards and meters behind one interface, and how a trial runs on them.
+//!
+//! A [`RackSpec`] describes a rack. A [`Rack`] seats a trial's nodes on its boards, which gives a
+//! [`Bench`]. [`run_trial`] drives any bench the same way, and knows nothing of energy: samples
+//! go to the caller's sinks and log bytes back to the caller.
+
+mod bench;
+mod emulated;
+mod seating;
+mod session;
+mod spec;
+mod trial;
+
+pub use bench::{Bench, Boards, Meter, Rack, RackFault, Sinks, Stop};
+pub use emulated::EmulatedRack;
+pub use seating::seat_nodes;
+pub use session::NodeOutput;
+pub use spec::{Board, Emulation, Kind, RackSpec, Rail, RailSpec, schema};
+pub use trial::{Observer, Outcome, Progress, run_trial};

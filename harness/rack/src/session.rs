@@ -1,0 +1,200 @@
+//! The host's side of the control protocol, with every board of a bench at once.
+
+use std::time::Duration;
+
+use eesmr_control::{
+    Answer, Command, Deframer, Fault, Frame, Progress, Refusal, Report, Summary, VERSION,
+};
+
+use crate::{Bench, Board, RackFault, Stop};
+
+/// Covers the slowest command, hashing the image, and a signature that was under way.
+const REPLY_TIMEOUT: Duration = Duration::from_secs(3);
+const SENDS: usize = 4;
+
+/// What a board has sent in a trial.
+#[derive(Debug, Default)]
+pub struct NodeOutput {
+    /// A standard defmt stream.
+    pub log: Vec<u8>,
+    /// Frames that the serial line lost.
+    pub lost_frames: u32,
+    pub progress: Progress,
+    /// `None` unless the board was stopped in good order.
+    pub summary: Option<Summary>,
+}
+
+#[derive(Default)]
+struct Line {
+    deframer: Deframer,
+    /// Of the board's next frame; `None` before its first.
+    expected: Option<u32>,
+    greeted: bool,
+    last_heard: Duration,
+    reply: Option<Result<Answer, Refusal>>,
+    output: NodeOutput,
+}
+
+pub(crate) struct Session<'a> {
+    pub bench: &'a mut dyn Bench,
+    boards: &'a [Board],
+    lines: Vec<Line>,
+    /// Of the command that is waiting for replies.
+    sequence: u32,
+}
+
+impl<'a> Session<'a> {
+    pub fn new(bench: &'a mut dyn Bench, boards: &'a [Board]) -> Self {
+        Self { bench, boards, lines: boards.iter().map(|_| Line::default()).collect(), sequence: 0 }
+    }
+
+    pub fn output(&self, node: usize) -> &NodeOutput {
+        &self.lines[node].output
+    }
+
+    pub fn silence(&self, node: usize) -> Duration {
+        self.bench.now().saturating_sub(self.lines[node].last_heard)
+    }
+
+    pub fn into_outputs(self) -> Vec<NodeOutput> {
+        self.lines.into_iter().map(|line| line.output).collect()
+    }
+
+    /// Waits until every board has booted. One whose announcement is lost still gets its chance
+    /// to answer a command.
+    pub fn await_boot(&mut self) -> Result<(), Stop> {
+        let deadline = self.bench.now() + REPLY_TIMEOUT;
+        while self.bench.now() < deadline && self.lines.iter().any(|line| line.expected.is_none()) {
+            self.pump(deadline)?;
+        }
+        Ok(())
+    }
+
+    /// Sends each node the command that `command(node, now)` gives, if any, until it answers.
+    pub fn call<'c>(
+        &mut self,
+        command: impl Fn(usize, Duration) -> Option<Command<'c>>,
+    ) -> Result<Vec<(usize, Answer)>, Stop> {
+        self.sequence += 1;
+        self.lines.iter_mut().for_each(|line| line.reply = None);
+        let now = self.bench.now();
+        let called: Vec<usize> =
+            (0..self.lines.len()).filter(|&node| command(node, now).is_some()).collect();
+        for _ in 0..SENDS {
+            for &node in &called {
+                let unanswered = self.lines[node].reply.is_none();
+                if let Some(body) = command(node, self.bench.now()).filter(|_| unanswered) {
+                    self.send(node, body)?;
+                }
+            }
+            let deadline = self.bench.now() + REPLY_TIMEOUT;
+            while self.bench.now() < deadline
+                && called.iter().any(|&node| self.lines[node].reply.is_none())
+            {
+                self.pump(deadline)?;
+            }
+        }
+        called.into_iter().map(|node| Ok((node, self.answer(node)?))).collect()
+    }
+
+    /// Takes in what the boards send, and returns by `until`.
+    pub fn pump(&mut self, until: Duration) -> Result<(), Stop> {
+        // What a board sent before it was stopped is still part of its log.
+        let waited = self.bench.wait(until);
+        for node in 0..self.lines.len() {
+            let bytes = self.bench.receive(node)?;
+            self.take_in(node, &bytes)?;
+        }
+        waited
+    }
+
+    pub fn fault(&self, node: usize, cause: impl Into<String>, remedy: &str) -> Stop {
+        board_fault(self.boards, node, cause.into(), remedy)
+    }
+
+    fn send(&mut self, node: usize, body: Command<'_>) -> Result<(), Stop> {
+        let frame = Frame { sequence: self.sequence, body }.to_vec();
+        let frame =
+            frame.map_err(|error| self.fault(node, error.to_string(), "Use smaller blocks"))?;
+        self.bench.send(node, &frame)
+    }
+
+    fn answer(&mut self, node: usize) -> Result<Answer, Stop> {
+        match self.lines[node].reply {
+            Some(Ok(answer)) => Ok(answer),
+            Some(Err(Refusal::Radio(fault))) => {
+                Err(self.fault(node, fault.to_string(), CHECK_RACK))
+            }
+            Some(Err(Refusal::NotGreeted)) => Err(self.fault(node, WAS_RESET, CHECK_POWER)),
+            Some(Err(refusal)) => {
+                let cause = format!("the firmware refused a command: {refusal}");
+                Err(Stop::Crash { node, cause, addresses: Vec::new() })
+            }
+            None => Err(self.bench.examine(node).unwrap_or_else(|| {
+                self.fault(node, "it does not answer on its serial port", CHECK_POWER)
+            })),
+        }
+    }
+
+    fn take_in(&mut self, node: usize, bytes: &[u8]) -> Result<(), Stop> {
+        let (line, boards) = (&mut self.lines[node], self.boards);
+        let fault = |cause: String, remedy| Err(board_fault(boards, node, cause, remedy));
+        for &byte in bytes {
+            // A damaged frame shows as a gap in the numbers.
+            let Some(Ok(Frame { sequence, body })) = line.deframer.push::<Report>(byte) else {
+                continue;
+            };
+            line.last_heard = self.bench.now();
+            let expected = line.expected.replace(sequence.wrapping_add(1)).unwrap_or(sequence);
+            if line.greeted && sequence < expected {
+                return fault(WAS_RESET.into(), CHECK_POWER);
+            }
+            if line.greeted {
+                line.output.lost_frames =
+                    line.output.lost_frames.saturating_add(sequence - expected);
+            }
+            match body {
+                Report::Booted { control_version } if control_version != VERSION => {
+                    let cause =
+                        format!("it speaks control protocol {control_version}, not {VERSION}");
+                    return fault(cause, OLD_IMAGE);
+                }
+                // Whatever came before this is from an earlier life of the board.
+                Report::Booted { .. } => line.output.log.clear(),
+                Report::Reply { command, result } if command == self.sequence => {
+                    line.greeted |= matches!(result, Ok(Answer::Hello(_)));
+                    if let Ok(Answer::Stopped(summary)) = result {
+                        line.output.summary = Some(summary);
+                    }
+                    line.reply = Some(result);
+                }
+                Report::Log(bytes) => line.output.log.extend_from_slice(bytes),
+                Report::Progress(progress) if line.greeted => line.output.progress = progress,
+                Report::Fault(board @ (Fault::Radio(_) | Fault::NoExternalClock)) => {
+                    return fault(board.to_string(), CHECK_RACK);
+                }
+                Report::Fault(firmware) => {
+                    let addresses = if let Fault::Hard { pc, lr, .. } = firmware {
+                        vec![pc, lr]
+                    } else {
+                        vec![]
+                    };
+                    return Err(Stop::Crash { node, cause: firmware.to_string(), addresses });
+                }
+                _ => {}
+            }
+        }
+        Ok(())
+    }
+}
+
+const WAS_RESET: &str = "it was reset in mid-run";
+const CHECK_POWER: &str = "Check its USB cable and the hub's power";
+const CHECK_RACK: &str = "Mend that, or replace the board";
+pub(crate) const OLD_IMAGE: &str =
+    "The new image did not take; check that the probe and the serial port belong to one board";
+
+fn board_fault(boards: &[Board], node: usize, cause: String, remedy: &str) -> Stop {
+    let part = format!("board {}", boards[node].name);
+    Stop::Rack(RackFault { part, node: Some(node), cause, remedy: remedy.into() })
+}

@@ -1,0 +1,191 @@
+//! One trial from start to end: flash, greet, configure, arm, run, stop.
+
+use std::time::Duration;
+
+use eesmr_control::{Answer, Command, Hello, PREAMBLE_US, VERSION};
+use eesmr_crypto::KeyPair;
+use eesmr_experiment::Trial;
+use eesmr_image::Image;
+
+use crate::session::{OLD_IMAGE, Session};
+use crate::{Bench, Board, NodeOutput, Sinks, Stop};
+
+/// Time for every board to get the start command, retries included.
+const BARRIER_LEAD: Duration = Duration::from_secs(4);
+/// Captured after the last marker edge, so that samples lie on both sides of it.
+const TAIL: Duration = Duration::from_millis(20);
+/// How often the meter is drained and progress is reported.
+const TICK: Duration = Duration::from_secs(2);
+
+/// Follows a trial as it runs.
+pub trait Observer {
+    /// Returns false to interrupt the trial.
+    fn progress(&mut self, progress: Progress) -> bool;
+}
+
+#[derive(Debug, Clone, Copy)]
+pub struct Progress {
+    /// Board time since slot 0.
+    pub elapsed: Duration,
+    /// The least that any correct node has committed.
+    pub height: u32,
+}
+
+/// What came of a trial. The logs hold what arrived, however it ended.
+#[derive(Debug)]
+pub struct Outcome {
+    /// Whether every correct node reported enough blocks before the timeout.
+    pub completed: Result<bool, Stop>,
+    /// Board time since slot 0.
+    pub duration: Duration,
+    /// Whether the sinks hold a whole capture.
+    pub captured: bool,
+    pub nodes: Vec<NodeOutput>,
+}
+
+/// Runs a trial on a bench, on which node `i` is `boards[i]`. Every wait has a deadline.
+pub fn run_trial(
+    bench: &mut dyn Bench,
+    boards: &[Board],
+    (trial, image, run_id): (&Trial, &Image, u64),
+    sinks: &mut Sinks<'_>,
+    observer: &mut dyn Observer,
+) -> Outcome {
+    let session = Session::new(bench, boards);
+    let mut run = Run { session, trial, run_id, elapsed: Duration::ZERO };
+    let mut completed = run.prepare(image).map(|()| false);
+    let mut captured = false;
+    if completed.is_ok() {
+        completed = run.measure(sinks, observer);
+        let stopped = run.session.bench.stop(sinks);
+        captured = stopped.is_ok() && completed.is_ok();
+        completed = completed.and_then(|completed| stopped.map(|()| completed));
+    }
+    Outcome { completed, duration: run.elapsed, captured, nodes: run.session.into_outputs() }
+}
+
+struct Run<'a> {
+    session: Session<'a>,
+    trial: &'a Trial,
+    run_id: u64,
+    elapsed: Duration,
+}
+
+impl Run<'_> {
+    /// Everything up to an armed meter.
+    fn prepare(&mut self, image: &Image) -> Result<(), Stop> {
+        self.session.bench.flash(image)?;
+        self.session.await_boot()?;
+        self.greet(image)?;
+        self.configure()?;
+        let overhead = BARRIER_LEAD + Duration::from_micros(PREAMBLE_US) + TICK;
+        self.session.bench.arm(self.trial.timeout + overhead)
+    }
+
+    fn greet(&mut self, image: &Image) -> Result<(), Stop> {
+        let (run_id, image_bytes) = (self.run_id, image.flash.len() as u32);
+        let expected = Hello { control_version: VERSION, run_id, image_sha256: image.sha256 };
+        let answers = self.session.call(|_, _| Some(Command::Hello { run_id, image_bytes }))?;
+        match answers.into_iter().find(|&(_, answer)| answer != Answer::Hello(expected)) {
+            Some((node, _)) => Err(self.session.fault(node, "it runs another image", OLD_IMAGE)),
+            None => Ok(()),
+        }
+    }
+
+    fn configure(&mut self) -> Result<(), Stop> {
+        let (trial, run_id) = (self.trial, self.run_id);
+        let Trial { consensus, scheme, seed, ref roles, .. } = *trial;
+        self.session.call(|node, _| Some(Command::Configure(trial.setup(node, run_id))))?;
+        let keys: Vec<KeyPair> =
+            (0..consensus.nodes).map(|node| KeyPair::for_testing(scheme, seed, node)).collect();
+        self.session.call(|node, _| Some(Command::SecretKey(&keys[node].secret)))?;
+        for (node, pair) in (0..).zip(&keys) {
+            self.session.call(|_, _| Some(Command::PublicKey { node, key: &pair.public }))?;
+        }
+        self.inject_roles(|node| roles[node].is_some_and(|assigned| assigned.at.is_none()))
+    }
+
+    fn inject_roles(&mut self, due: impl Fn(usize) -> bool) -> Result<(), Stop> {
+        let roles = &self.trial.roles;
+        let command = |node: usize| Command::Role(roles[node].map(|assigned| assigned.role));
+        self.session.call(|node, _| due(node).then(|| command(node))).map(drop)
+    }
+
+    fn measure(
+        &mut self,
+        sinks: &mut Sinks<'_>,
+        observer: &mut dyn Observer,
+    ) -> Result<bool, Stop> {
+        let slot_zero = self.start()?;
+        let completed = self.follow(slot_zero, sinks, observer)?;
+        self.session.call(|_, _| Some(Command::Stop))?;
+        let end = self.session.bench.now() + TAIL;
+        while self.session.bench.now() < end {
+            self.session.pump(end)?;
+        }
+        Ok(completed)
+    }
+
+    /// Gives every board the same instant to open the trial at. Returns the time of slot 0.
+    fn start(&mut self) -> Result<Duration, Stop> {
+        let barrier = self.session.bench.now() + BARRIER_LEAD;
+        let delay_us = |now| barrier.saturating_sub(now).as_micros() as u32;
+        self.session.call(|_, now| Some(Command::Start { delay_us: delay_us(now) }))?;
+        if self.session.bench.now() > barrier {
+            let last = (0..self.trial.nodes()).min_by_key(|&node| self.session.silence(node));
+            let remedy = "Check its USB cable, and that nothing else has its serial port open";
+            return Err(self.session.fault(last.unwrap_or(0), "it missed the start", remedy));
+        }
+        Ok(barrier + Duration::from_micros(PREAMBLE_US))
+    }
+
+    fn follow(
+        &mut self,
+        slot_zero: Duration,
+        sinks: &mut Sinks<'_>,
+        observer: &mut dyn Observer,
+    ) -> Result<bool, Stop> {
+        let trial = self.trial;
+        let mut role_times: Vec<Option<Duration>> =
+            trial.roles.iter().map(|assigned| Some(slot_zero + assigned.as_ref()?.at?)).collect();
+        let deadline = slot_zero + trial.timeout;
+        let mut next_tick = self.session.bench.now();
+        loop {
+            let now = self.session.bench.now();
+            self.elapsed = now.saturating_sub(slot_zero);
+            let correct = (0..trial.nodes()).filter(|&node| trial.is_correct(node));
+            let height = correct.map(|node| self.session.output(node).progress.height).min();
+            let height = height.unwrap_or(0);
+            if height >= trial.consensus.blocks || now >= deadline {
+                return Ok(height >= trial.consensus.blocks);
+            }
+            if role_times.iter().flatten().any(|&time| time <= now) {
+                let due: Vec<bool> = role_times
+                    .iter_mut()
+                    .map(|time| time.take_if(|time| *time <= now).is_some())
+                    .collect();
+                self.inject_roles(|node| due[node])?;
+            }
+            if now >= next_tick {
+                next_tick = now + TICK;
+                self.session.bench.drain(sinks)?;
+                self.ping_the_silent()?;
+                if !observer.progress(Progress { elapsed: self.elapsed, height }) {
+                    return Err(Stop::Interrupted);
+                }
+            }
+            let next_role = role_times.iter().flatten().copied().min();
+            self.session.pump(next_role.unwrap_or(deadline).min(deadline).min(next_tick))?;
+        }
+    }
+
+    /// A board logs in every cycle, so a longer silence may be a hang. Asking costs it energy,
+    /// which is why only a silent one is asked.
+    fn ping_the_silent(&mut self) -> Result<(), Stop> {
+        let limit =
+            Duration::from_micros(self.trial.schedule.cycle_us() + PREAMBLE_US) + BARRIER_LEAD;
+        let silent: Vec<bool> =
+            (0..self.trial.nodes()).map(|node| self.session.silence(node) > limit).collect();
+        self.session.call(|node, _| silent[node].then_some(Command::Ping)).map(drop)
+    }
+}
