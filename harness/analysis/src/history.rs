@@ -1,0 +1,59 @@
+//! What a node's log says that it did.
+
+use std::collections::BTreeMap;
+
+use eesmr_control::{BlockHash, Event};
+use eesmr_energy::Log;
+
+/// Times are seconds since slot 0, which all boards begin together.
+#[derive(Debug, Clone, Default)]
+pub(crate) struct History {
+    /// The node and the run that the log names.
+    pub started_as: Option<(usize, u64)>,
+    pub stopped_s: Option<f64>,
+    /// Height and block, in the order of the log.
+    pub commits: Vec<(u32, BlockHash)>,
+    pub last_view: u32,
+    pub sent_s: BTreeMap<u32, f64>,
+    pub received_s: BTreeMap<u32, f64>,
+    pub acted: bool,
+    /// Lines that were damaged, or began like an event and were none.
+    pub unreadable: usize,
+}
+
+impl History {
+    pub fn read(log: &Log) -> Self {
+        let mut history = Self { unreadable: log.damaged_frames, ..Self::default() };
+        let mut start_us = 0;
+        for line in &log.lines {
+            let time_s = line.time_us.saturating_sub(start_us) as f64 / 1e6;
+            match Event::parse(&line.text) {
+                Err(_) => history.unreadable += 1,
+                Ok(Some(Event::Start { node, run })) => {
+                    start_us = line.time_us;
+                    history.started_as = Some((node.into(), run));
+                }
+                Ok(Some(Event::Stop { .. })) => history.stopped_s = Some(time_s),
+                Ok(Some(Event::Commit { height, block, .. })) => {
+                    history.commits.push((height, block))
+                }
+                Ok(Some(Event::View { view, .. })) => {
+                    history.last_view = history.last_view.max(view)
+                }
+                Ok(Some(Event::Acted { .. })) => history.acted = true,
+                Ok(Some(Event::Sent { id })) => _ = history.sent_s.entry(id).or_insert(time_s),
+                Ok(Some(Event::Received { id })) => {
+                    _ = history.received_s.entry(id).or_insert(time_s)
+                }
+                Ok(_) => {}
+            }
+        }
+        history
+    }
+
+    /// The committed blocks from height 1, as far as the log shows them without a gap.
+    pub fn chain(&self) -> Vec<BlockHash> {
+        let by_height: BTreeMap<u32, BlockHash> = self.commits.iter().rev().copied().collect();
+        (1..).map_while(|height| by_height.get(&height).copied()).collect()
+    }
+}

@@ -1,0 +1,109 @@
+//! Turns a run directory into verdicts and energy figures.
+//!
+//! This is a pure function of the directory. It touches no board, and never reads an emulated
+//! rack's true energies.
+
+mod counts;
+mod figures;
+mod history;
+mod trial;
+mod verdict;
+
+use eesmr_costs::CostTable;
+use eesmr_energy::{AnalysisError, Cut, Decoder, Energy, Log, Rail, Trace};
+use eesmr_results::{FileError, Results, Trial, file};
+use eesmr_rundir::{NodeRecord, RailRecord, RunDir, TrialDir};
+
+pub use figures::operation;
+
+/// A run directory with its image's defmt table loaded. Threads can share it.
+#[derive(Debug)]
+pub struct Analyzer {
+    pub run: RunDir,
+    decoder: Decoder,
+    costs: CostTable,
+}
+
+/// All that is known of one node in one trial.
+#[derive(Debug)]
+pub struct NodeData {
+    pub log: Log,
+    /// `None` for an unmetered node.
+    pub capture: Option<Capture>,
+}
+
+#[derive(Debug)]
+pub struct Capture {
+    pub trace: Trace,
+    /// How to read each of the trace's rails.
+    pub rails: Vec<Rail>,
+    pub energy: Result<Energy, AnalysisError>,
+}
+
+impl Analyzer {
+    pub fn new(run: RunDir) -> Result<Self, FileError> {
+        let inputs = run.inputs()?;
+        let decoder = Decoder::from_elf(&inputs.elf).map_err(|cause| FileError::Damaged {
+            path: run.elf_path(),
+            cause: cause.to_string(),
+        })?;
+        Ok(Self { run, decoder, costs: inputs.costs })
+    }
+
+    /// Analyses every trial that belongs in the directory.
+    pub fn results(&self) -> Result<Results, FileError> {
+        let trials = self.run.manifest.own_trials().map(|(_, id)| self.trial(id));
+        Ok(self.assemble(trials.collect::<Result<_, _>>()?))
+    }
+
+    /// The results that hold these trials.
+    pub fn assemble(&self, trials: Vec<Trial>) -> Results {
+        let manifest = self.run.manifest.clone();
+        Results {
+            format: eesmr_results::FORMAT,
+            source: manifest.source,
+            experiment: manifest.experiment,
+            rack: manifest.rack,
+            firmware: manifest.firmware,
+            trials,
+        }
+    }
+
+    /// Analyses one trial. One that was never finished is an error in the results, so that a run
+    /// cut short cannot pass.
+    pub fn trial(&self, id: &str) -> Result<Trial, FileError> {
+        let folder = self.run.trial(id);
+        if !folder.is_finished() {
+            return Ok(trial::unfinished(id));
+        }
+        let record = folder.record()?;
+        let nodes = record.nodes.iter().enumerate().map(|(node, noted)| {
+            Ok(trial::summarise(node, &record, &self.node(&folder, node, noted)?, &self.costs))
+        });
+        Ok(trial::judge(id, &record, nodes.collect::<Result<_, FileError>>()?))
+    }
+
+    /// Decodes a node's log, and aligns it with its trace.
+    pub fn node(
+        &self,
+        folder: &TrialDir,
+        node: usize,
+        noted: &NodeRecord,
+    ) -> Result<NodeData, FileError> {
+        let log = self.decoder.decode(&file::read(&folder.log_path(node))?);
+        if noted.rails.is_empty() {
+            return Ok(NodeData { log, capture: None });
+        }
+        let trace = folder.trace(node)?;
+        let rails: Vec<Rail> = noted.rails.iter().map(rail).collect();
+        let energy = eesmr_energy::analyze(&trace, &log, &rails);
+        Ok(NodeData { log, capture: Some(Capture { trace, rails, energy }) })
+    }
+}
+
+fn rail(noted: &RailRecord) -> Rail {
+    let cut = if noted.name == "radio" { Cut::Radio } else { Cut::Spans };
+    let mut rail = Rail::new(&noted.name, cut, noted.calibration, noted.supply_v);
+    rail.supply_u95 = noted.supply_tolerance;
+    rail
+}

@@ -1,0 +1,201 @@
+//! A trial's results, put together from its nodes.
+
+use eesmr_costs::CostTable;
+use eesmr_results::{CORRECT, NetworkEnergy, Node, Status, Trial};
+use eesmr_rundir::{Ending, TrialRecord};
+
+use crate::counts::Tally;
+use crate::history::History;
+use crate::verdict::{self, Verdict, Witness};
+use crate::{NodeData, figures};
+
+/// What is kept of a node once its log and trace, which are large, are dropped.
+pub(crate) struct Summary {
+    node: Node,
+    history: History,
+    whole_log: bool,
+    /// Why the log or the capture cannot be used.
+    faults: Vec<String>,
+    warnings: Vec<String>,
+}
+
+pub(crate) fn unfinished(id: &str) -> Trial {
+    let failures = vec!["the trial was not finished; continue the run with --resume".into()];
+    Trial { id: id.into(), status: Status::Error, failures, ..Trial::default() }
+}
+
+pub(crate) fn summarise(
+    index: usize,
+    record: &TrialRecord,
+    data: &NodeData,
+    costs: &CostTable,
+) -> Summary {
+    let noted = &record.nodes[index];
+    let node = Node {
+        node: index,
+        role: noted.role.clone(),
+        board: noted.board.clone(),
+        ..Node::default()
+    };
+    let mut summary = Summary {
+        node,
+        history: History::default(),
+        whole_log: false,
+        faults: vec![],
+        warnings: vec![],
+    };
+    let history = History::read(&data.log);
+    let is_own =
+        |(node, run): (usize, u64)| node == index && format!("{run:016x}") == record.run_id;
+    if !history.started_as.is_none_or(is_own) {
+        summary.faults.push("its log is from another run or node".into());
+        return summary;
+    }
+
+    let Summary { node, whole_log, faults, warnings, .. } = &mut summary;
+    let lost = noted.lost_frames as usize + history.unreadable;
+    if lost > 0 {
+        warnings.push(format!("{lost} frames of its log were lost, so its counts may be low"));
+    }
+    if noted.role != CORRECT && !history.acted {
+        warnings.push(format!("its role, {}, never had the chance to act", noted.role));
+    }
+    *whole_log = lost == 0 && history.started_as.is_some() && history.stopped_s.is_some();
+    node.committed = history.chain().iter().map(ToString::to_string).collect();
+    node.stack_bytes = noted.stack_bytes;
+    let tally = Tally::read(&data.log);
+    let scheme = record.params.get("signature").and_then(|name| name.as_str()).unwrap_or_default();
+    node.priced = tally.priced(costs, scheme, node.committed.len()).filter(|_| *whole_log);
+    node.counts = tally.all;
+
+    match data.capture.as_ref().map(|capture| &capture.energy) {
+        None => {}
+        Some(Err(error)) => faults.push(error.to_string()),
+        Some(Ok(energy)) => match figures::spoiled(energy) {
+            Some(cause) => faults.push(cause),
+            None => {
+                figures::fill(node, energy, &noted.rails, history.stopped_s);
+                warnings.extend(figures::warnings(energy));
+            }
+        },
+    }
+    Summary { history, ..summary }
+}
+
+pub(crate) fn judge(id: &str, record: &TrialRecord, summaries: Vec<Summary>) -> Trial {
+    let mut trial = Trial {
+        id: id.into(),
+        params: record.params.clone(),
+        repeat: record.repeat,
+        duration_s: record.duration_s,
+        delta_s: Some(record.delta_s),
+        slot_s: Some(record.slot_s),
+        warnings: record.warnings.clone(),
+        retries: record.retries.clone(),
+        ..Trial::default()
+    };
+    let mut rack_faults = Vec::new();
+    match &record.ending {
+        Ending::Completed | Ending::TimedOut => {}
+        Ending::RackFault(fault) => rack_faults.push(format!("{}: {}", fault.part, fault.cause)),
+        Ending::Crashed(crash) => {
+            let board = record.nodes.get(crash.node).map_or("?", |noted| &noted.board);
+            trial.failures.push(format!("node {} on board {board}: {}", crash.node, crash.cause));
+        }
+    }
+    judge_logs(&mut trial, record, &summaries);
+    for Summary { node, faults, warnings, .. } in summaries {
+        let of_node = |text| format!("node {} on board {}: {text}", node.node, node.board);
+        rack_faults.extend(faults.into_iter().map(of_node));
+        if matches!(record.ending, Ending::Completed | Ending::TimedOut) {
+            trial.warnings.extend(warnings.into_iter().map(of_node));
+        }
+        trial.nodes.push(node);
+    }
+    add_totals(&mut trial);
+    if trial.liveness == Some(true) && rack_faults.is_empty() {
+        trial.failures.extend(budget_breaches(&trial, record));
+    }
+
+    // A verdict that the logs prove stands, whatever else went wrong.
+    if !trial.failures.is_empty() {
+        trial.status = Status::Failed;
+    } else if !rack_faults.is_empty() {
+        trial.status = Status::Error;
+    } else if trial.safety.is_none() || trial.liveness.is_none() {
+        trial.status = Status::Error;
+        rack_faults.push("the logs are too incomplete to judge; check the serial lines".into());
+    }
+    trial.failures.extend(rack_faults);
+    trial
+}
+
+fn judge_logs(trial: &mut Trial, record: &TrialRecord, summaries: &[Summary]) {
+    let correct = summaries.iter().filter(|summary| summary.node.role == CORRECT);
+    let witnesses: Vec<Witness<'_>> = correct
+        .map(|it| Witness { node: it.node.node, history: &it.history, whole: it.whole_log })
+        .collect();
+    if witnesses.is_empty() {
+        return;
+    }
+    let verdicts =
+        [verdict::safety, verdict::liveness].map(|judge| judge(&witnesses, record.blocks));
+    [trial.safety, trial.liveness] = verdicts.each_ref().map(Verdict::holds);
+    for verdict in verdicts {
+        if let Verdict::Fails(why) = verdict {
+            trial.failures.push(why);
+        }
+    }
+    let last_view = witnesses.iter().map(|witness| witness.history.last_view).max();
+    trial.view_changes = last_view.unwrap_or(0).saturating_sub(1);
+
+    let delays = verdict::delays(&witnesses);
+    let late = delays.iter().filter(|delay| delay.seconds > record.delta_s).count();
+    let Some(worst) = delays.iter().max_by(|a, b| a.seconds.total_cmp(&b.seconds)) else { return };
+    trial.max_delay_s = Some(worst.seconds);
+    if late > 0 {
+        trial.warnings.push(format!(
+            "{late} deliveries took longer than Δ = {:.1} s, which the protocol's safety rests on; \
+             the slowest took {:.1} s from node {} to node {}",
+            record.delta_s, worst.seconds, worst.from, worst.to
+        ));
+    }
+}
+
+fn add_totals(trial: &mut Trial) {
+    if trial.view_changes == 0 {
+        for node in &mut trial.nodes {
+            node.view_change_mj = None;
+            node.priced.iter_mut().for_each(|priced| priced.view_change_mj = None);
+        }
+    }
+    let correct = trial.correct_nodes().count();
+    let metered: Vec<f64> = trial.correct_nodes().filter_map(|node| node.mj_per_block).collect();
+    if !metered.is_empty() {
+        let mean_mj = metered.iter().sum::<f64>() / metered.len() as f64;
+        trial.mj_per_block = Some(mean_mj);
+        let extrapolated = metered.len() < correct;
+        trial.network =
+            Some(NetworkEnergy { mj_per_block: mean_mj * correct as f64, extrapolated });
+    }
+}
+
+fn budget_breaches(trial: &Trial, record: &TrialRecord) -> Vec<String> {
+    let mut breaches = Vec::new();
+    for (name, budget) in &record.budgets {
+        let figure = |node: &Node| match name.as_str() {
+            "block" => node.mj_per_block,
+            figures::VIEW_CHANGE => node.view_change_mj,
+            _ => node.operations.get(name).map(|operation| operation.mean_mj),
+        };
+        let figures: Vec<_> =
+            trial.correct_nodes().filter_map(|node| Some((node.node, figure(node)?))).collect();
+        if figures.is_empty() {
+            breaches.push(format!("budget: no metered correct node has a figure for `{name}`"));
+        }
+        breaches.extend(figures.into_iter().filter_map(|(node, mj)| {
+            Some(format!("budget: `{name}` on node {node}: {}", budget.breach(mj)?))
+        }));
+    }
+    breaches
+}

@@ -1,0 +1,164 @@
+//! A run directory, format 1: all that analysis needs, and all that it may use.
+//!
+//! ```text
+//! manifest.json            what was run, on what, when and where
+//! experiment.yaml          the experiment file, as UTF-8
+//! firmware.elf             the image, which decodes the logs
+//! costs.json               the table behind the priced figures
+//! trials/ID/trial.json     how the trial went; written last, so it marks a finished trial
+//! trials/ID/node-N.defmt   a node's log, a standard rzCOBS defmt stream
+//! trials/ID/node-N.trace   a metered node's reduced capture
+//! trials/ID/truth/         an emulated rack's true energies, for scoring the analysis only
+//! ```
+//!
+//! These types are a saved format: a field is never renamed or removed, and a new one has a default.
+
+mod manifest;
+mod record;
+
+use std::path::{Component, Path, PathBuf};
+
+use eesmr_costs::CostTable;
+use eesmr_energy::Trace;
+use eesmr_results::{FileError, file};
+
+pub use manifest::{Manifest, Provenance, Shard};
+pub use record::{Crash, Ending, NodeRecord, RailRecord, TrialRecord};
+
+/// The format that this version writes, and the newest that it reads.
+pub const FORMAT: u32 = 1;
+
+const MANIFEST: &str = "manifest.json";
+const EXPERIMENT: &str = "experiment.yaml";
+const ELF: &str = "firmware.elf";
+const COSTS: &str = "costs.json";
+const RECORD: &str = "trial.json";
+
+/// A run directory whose manifest has been read.
+#[derive(Debug, Clone)]
+pub struct RunDir {
+    path: PathBuf,
+    pub manifest: Manifest,
+}
+
+/// What the trials of a run share, apart from the manifest.
+#[derive(Debug, Clone)]
+pub struct Inputs {
+    pub experiment: Vec<u8>,
+    pub elf: Vec<u8>,
+    pub costs: CostTable,
+}
+
+impl RunDir {
+    /// Whether a run was begun in this folder.
+    pub fn exists(path: &Path) -> bool {
+        path.join(MANIFEST).exists()
+    }
+
+    /// Whether `create` would lose nothing here: the folder is absent, or holds only what a
+    /// `create` that was cut short left behind.
+    pub fn is_free(path: &Path) -> bool {
+        let ours = |name: &str| name.starts_with('.') || [ELF, COSTS].contains(&name);
+        let Ok(mut entries) = path.read_dir() else { return !path.exists() };
+        let begun = path.join(COSTS).exists() && path.join(ELF).exists();
+        entries.all(|entry| {
+            entry.is_ok_and(|entry| {
+                entry
+                    .file_name()
+                    .to_str()
+                    .is_some_and(|name| ours(name) || (begun && name == EXPERIMENT))
+            })
+        })
+    }
+
+    pub fn create(path: &Path, manifest: Manifest, inputs: &Inputs) -> Result<Self, FileError> {
+        file::write_json(&path.join(COSTS), &inputs.costs)?;
+        file::write(&path.join(ELF), &inputs.elf)?;
+        file::write(&path.join(EXPERIMENT), &inputs.experiment)?;
+        file::write_json(&path.join(MANIFEST), &manifest)?;
+        Ok(Self { path: path.to_owned(), manifest })
+    }
+
+    pub fn open(path: &Path) -> Result<Self, FileError> {
+        let manifest_path = path.join(MANIFEST);
+        let manifest: Manifest = file::read_json(&manifest_path, FORMAT)?;
+        if let Some(id) = manifest.trials.iter().find(|id| !is_one_name(id)) {
+            let cause = format!("the trial id {id:?} is not a folder's name");
+            return Err(FileError::Damaged { path: manifest_path, cause });
+        }
+        Ok(Self { path: path.to_owned(), manifest })
+    }
+
+    pub fn path(&self) -> &Path {
+        &self.path
+    }
+
+    pub fn inputs(&self) -> Result<Inputs, FileError> {
+        Ok(Inputs {
+            experiment: file::read(&self.path.join(EXPERIMENT))?,
+            elf: file::read(&self.elf_path())?,
+            costs: file::read_json(&self.path.join(COSTS), FORMAT)?,
+        })
+    }
+
+    pub fn elf_path(&self) -> PathBuf {
+        self.path.join(ELF)
+    }
+
+    /// `id` is one of the manifest's.
+    pub fn trial(&self, id: &str) -> TrialDir {
+        TrialDir(self.path.join("trials").join(id))
+    }
+}
+
+fn is_one_name(id: &str) -> bool {
+    Path::new(id).components().eq([Component::Normal(id.as_ref())])
+}
+
+/// The folder of one trial.
+#[derive(Debug, Clone)]
+pub struct TrialDir(PathBuf);
+
+impl TrialDir {
+    pub fn path(&self) -> &Path {
+        &self.0
+    }
+
+    pub fn is_finished(&self) -> bool {
+        self.0.join(RECORD).exists()
+    }
+
+    pub fn record(&self) -> Result<TrialRecord, FileError> {
+        file::read_json(&self.0.join(RECORD), FORMAT)
+    }
+
+    /// Call this last: it marks the trial as finished.
+    pub fn write_record(&self, record: &TrialRecord) -> Result<(), FileError> {
+        file::write_json(&self.0.join(RECORD), record)
+    }
+
+    pub fn log_path(&self, node: usize) -> PathBuf {
+        self.0.join(format!("node-{node}.defmt"))
+    }
+
+    pub fn trace_path(&self, node: usize) -> PathBuf {
+        self.0.join(format!("node-{node}.trace"))
+    }
+
+    pub fn trace(&self, node: usize) -> Result<Trace, FileError> {
+        let path = self.trace_path(node);
+        Trace::from_bytes(&file::read(&path)?)
+            .map_err(|cause| FileError::Damaged { path, cause: cause.to_string() })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn a_trial_id_cannot_leave_the_directory() {
+        assert!(super::is_one_name("1-honest"));
+        for id in ["", ".", "..", "../x", "/etc", "a/b", "a/"] {
+            assert!(!super::is_one_name(id), "{id}");
+        }
+    }
+}
