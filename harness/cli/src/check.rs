@@ -1,0 +1,125 @@
+//! `eesmr check`.
+
+use std::io::Write;
+use std::path::PathBuf;
+
+use anyhow::Result;
+use eesmr_experiment::{Experiment, Trial};
+use eesmr_rack::RackSpec;
+use eesmr_runner::short_duration;
+use eesmr_yaml::Document;
+use serde_json::json;
+
+use crate::exit::Exit;
+use crate::table;
+
+/// Validates an experiment or a rack, and prints the trials, rack time and disk that it needs.
+#[derive(clap::Args)]
+#[command(after_help = "Example:\n  eesmr check experiments/quickstart.yaml --json")]
+pub struct Args {
+    /// An experiment file or a rack file.
+    file: PathBuf,
+    /// Print JSON.
+    #[arg(long)]
+    json: bool,
+}
+
+pub fn run(args: &Args, out: &mut dyn Write) -> Result<Exit> {
+    let document = Document::load(&args.file)?;
+    if RackSpec::is_rack_file(&document) {
+        describe_rack(&RackSpec::from_document(&document)?, args.json, out)?;
+    } else {
+        describe_experiment(&Experiment::from_document(&document)?, args.json, out)?;
+    }
+    Ok(Exit::Passed)
+}
+
+pub fn warn(experiment: &Experiment) {
+    for trial in experiment.trials.iter().filter(|trial| trial.repeat == 0) {
+        trial.warnings.iter().for_each(|warning| eprintln!("warning: {}: {warning}", trial.id));
+    }
+}
+
+fn describe_experiment(experiment: &Experiment, json: bool, out: &mut dyn Write) -> Result<()> {
+    warn(experiment);
+    let Experiment { name, trials, .. } = experiment;
+    let rack_time_s: f64 = trials.iter().map(|trial| trial.expected_duration().as_secs_f64()).sum();
+    let longest_s: f64 = trials.iter().map(|trial| trial.timeout.as_secs_f64()).sum();
+    let disk_bytes = disk_bytes(trials);
+    if json {
+        let trials: Vec<_> = trials.iter().map(trial_json).collect();
+        let plan = json!({ "format": 1, "kind": "experiment", "name": name, "trials": trials,
+            "rack_time_s": rack_time_s, "longest_rack_time_s": longest_s, "disk_bytes": disk_bytes });
+        return Ok(writeln!(out, "{plan:#}")?);
+    }
+    let rows = trials.iter().map(|trial| {
+        let times_s =
+            [slot_s(trial), trial.delta().as_secs_f64(), trial.expected_duration().as_secs_f64()];
+        let counts = [trial.consensus.nodes, trial.consensus.faults].map(|count| count.to_string());
+        [trial.id.clone()].into_iter().chain(counts).chain(times_s.map(short_duration)).collect()
+    });
+    writeln!(out, "{}", table::render(&["trial", "n", "f", "slot", "Δ", "board time"], 1, rows))?;
+    writeln!(
+        out,
+        "\n{name}: {} trials, about {} of rack time (at most {}) and {:.0} MB of disk.\n\
+         An emulated rack needs far less time than that.",
+        trials.len(),
+        short_duration(rack_time_s),
+        short_duration(longest_s),
+        disk_bytes as f64 / 1e6,
+    )?;
+    Ok(())
+}
+
+fn trial_json(trial: &Trial) -> serde_json::Value {
+    json!({
+        "id": trial.id,
+        "params": trial.params,
+        "repeat": trial.repeat,
+        "slot_s": slot_s(trial),
+        "delta_s": trial.delta().as_secs_f64(),
+        "redundancy": trial.schedule.redundancy,
+        "expected_s": trial.expected_duration().as_secs_f64(),
+        "timeout_s": trial.timeout.as_secs_f64(),
+        "warnings": trial.warnings,
+    })
+}
+
+fn slot_s(trial: &Trial) -> f64 {
+    f64::from(trial.schedule.slot_us) / 1e6
+}
+
+/// An estimate with every board metered. Logs and traces grow with the slots that a board is awake in.
+fn disk_bytes(trials: &[Trial]) -> u64 {
+    const ELF_BYTES: f64 = 6e6;
+    const BOARD_BYTES: f64 = 600e3;
+    const AWAKE_SLOT_BYTES: f64 = 1e3;
+    let board = |trial: &Trial, node| {
+        let cycles =
+            trial.expected_duration().as_micros() as f64 / trial.schedule.cycle_us() as f64;
+        BOARD_BYTES
+            + AWAKE_SLOT_BYTES * cycles * (trial.topology.in_neighbours(node).len() + 1) as f64
+    };
+    let boards =
+        trials.iter().flat_map(|trial| (0..trial.nodes()).map(move |node| board(trial, node)));
+    (ELF_BYTES + boards.sum::<f64>()) as u64
+}
+
+fn describe_rack(spec: &RackSpec, json: bool, out: &mut dyn Write) -> Result<()> {
+    let (identity, source) = (spec.identity(), spec.source());
+    let rails = spec.rails.iter().map(|(rail, spec)| {
+        (rail.name(), spec.volts_per_amp(), spec.ceiling_v() / spec.volts_per_amp())
+    });
+    if json {
+        let rail =
+            |(name, gain, range)| json!({ "name": name, "gain_v_per_a": gain, "range_a": range });
+        let rack = json!({ "format": 1, "kind": "rack", "source": source, "rack": identity,
+            "sample_rate_hz": spec.sample_rate_hz, "rails": rails.map(rail).collect::<Vec<_>>() });
+        return Ok(writeln!(out, "{rack:#}")?);
+    }
+    writeln!(out, "{}: {source} rack, sampled at {} S/s", identity.name, spec.sample_rate_hz)?;
+    for (name, gain, range_a) in rails {
+        writeln!(out, "  {name}: {gain} V/A, up to {:.1} mA", range_a * 1e3)?;
+    }
+    Ok(())
+}

@@ -1,0 +1,48 @@
+//! The exit codes, which users' scripts rely on.
+
+use std::io::ErrorKind;
+
+use eesmr_rack::RackFault;
+use eesmr_results::{FileError, Results, Status};
+use eesmr_runner::Error as RunError;
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Exit {
+    Passed = 0,
+    VerdictFailed = 1,
+    BadInput = 2,
+    RackFault = 3,
+    /// What a shell reports for Ctrl-C.
+    Interrupted = 130,
+}
+
+impl Exit {
+    /// A failed verdict outranks a rack fault, since running again will not mend it.
+    pub fn of_results(results: &Results) -> Self {
+        let any = |status| results.trials.iter().any(|trial| trial.status == status);
+        if any(Status::Failed) {
+            Self::VerdictFailed
+        } else if any(Status::Error) {
+            Self::RackFault
+        } else {
+            Self::Passed
+        }
+    }
+
+    pub fn of_error(error: &anyhow::Error) -> Self {
+        match error.downcast_ref() {
+            Some(RunError::Interrupted) => Self::Interrupted,
+            Some(RunError::Rack(_)) => Self::RackFault,
+            Some(RunError::File(file)) if is_full_disk(file) => Self::RackFault,
+            _ if error.is::<RackFault>() || error.downcast_ref().is_some_and(is_full_disk) => {
+                Self::RackFault
+            }
+            _ => Self::BadInput,
+        }
+    }
+}
+
+fn is_full_disk(error: &FileError) -> bool {
+    let full = [ErrorKind::StorageFull, ErrorKind::QuotaExceeded, ErrorKind::FileTooLarge];
+    matches!(error, FileError::Write { cause, .. } if full.contains(&cause.kind()))
+}

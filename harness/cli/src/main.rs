@@ -1,0 +1,76 @@
+//! The `eesmr` command.
+
+mod analyze;
+mod check;
+mod exit;
+mod init;
+mod run;
+mod table;
+
+use std::io::{self, Write};
+use std::process::ExitCode;
+
+use clap::{Parser, Subcommand};
+
+use exit::Exit;
+
+/// Measures the energy of the EESMR replication protocol on a rack of boards, real or emulated.
+#[derive(Parser)]
+#[command(name = "eesmr", version, after_help = AFTER_HELP)]
+struct Cli {
+    #[command(subcommand)]
+    command: Command,
+}
+
+const AFTER_HELP: &str = "\
+Examples:
+  eesmr init lab && eesmr run lab/experiment.yaml
+  eesmr check experiments/quickstart.yaml
+
+Exit codes: 0 passed, 1 a verdict failed, 2 bad input, 3 a rack or instrument fault.";
+
+#[derive(Subcommand)]
+enum Command {
+    Run(run::Args),
+    Check(check::Args),
+    Init(init::Args),
+    Analyze(analyze::Args),
+}
+
+impl Command {
+    fn run(self, out: &mut dyn Write) -> anyhow::Result<Exit> {
+        match self {
+            Self::Run(args) => run::run(&args, out),
+            Self::Check(args) => check::run(&args, out),
+            Self::Init(args) => init::run(&args, out),
+            Self::Analyze(args) => analyze::run(&args, out),
+        }
+    }
+}
+
+/// Standard output that outlives its reader, so that `eesmr run | head` keeps its verdict.
+struct Stdout;
+
+impl Write for Stdout {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        unless_closed(io::stdout().write(bytes), bytes.len())
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        unless_closed(io::stdout().flush(), ())
+    }
+}
+
+fn unless_closed<T>(outcome: io::Result<T>, instead: T) -> io::Result<T> {
+    outcome.or_else(|error| {
+        if error.kind() == io::ErrorKind::BrokenPipe { Ok(instead) } else { Err(error) }
+    })
+}
+
+fn main() -> ExitCode {
+    let exit = Cli::parse().command.run(&mut Stdout).unwrap_or_else(|error| {
+        eprintln!("error: {error:#}");
+        Exit::of_error(&error)
+    });
+    ExitCode::from(exit as u8)
+}

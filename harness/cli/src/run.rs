@@ -1,0 +1,108 @@
+//! `eesmr run`.
+
+use std::io::Write;
+use std::num::NonZeroUsize;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
+use std::thread;
+use std::time::SystemTime;
+
+use anyhow::Result;
+use eesmr_experiment::{Experiment, Firmware, file_name};
+use eesmr_image::Origin;
+use eesmr_rack::{EmulatedRack, RackSpec};
+use eesmr_rundir::Shard;
+use eesmr_runner::Job;
+use signal_hook::consts::{SIGINT, SIGTERM};
+use signal_hook::flag;
+
+use crate::exit::Exit;
+use crate::{analyze, check};
+
+const RUNS: &str = "reports/runs";
+
+/// Builds the firmware, runs an experiment on a rack, and prints what each operation cost.
+#[derive(clap::Args)]
+#[command(after_help = "Examples:
+  eesmr run experiments/quickstart.yaml
+  eesmr run nightly.yaml --out runs/part-2 --shard 2/4 --resume")]
+pub struct Args {
+    /// The experiment file.
+    experiment: PathBuf,
+    /// The rack file [default: an emulated rack].
+    #[arg(long)]
+    rack: Option<PathBuf>,
+    /// The run directory to write [default: reports/runs/NAME-TIME].
+    #[arg(long, value_name = "DIR")]
+    out: Option<PathBuf>,
+    /// Emulated trials to run at once [default: one for each core].
+    #[arg(long, short, value_name = "N")]
+    jobs: Option<NonZeroUsize>,
+    /// Keep the finished trials in --out, or in this experiment's latest run, and run the rest.
+    #[arg(long)]
+    resume: bool,
+    /// Run only every Nth trial, from the Ith. I counts from 1.
+    #[arg(long, value_name = "I/N")]
+    shard: Option<Shard>,
+}
+
+pub fn run(args: &Args, out: &mut dyn Write) -> Result<Exit> {
+    let experiment = Experiment::load(&args.experiment)?;
+    let spec = RackSpec::load(args.rack.as_deref())?;
+    let directory = args.out.clone().unwrap_or_else(|| default_directory(&experiment, args.resume));
+    eesmr_runner::check_output(&directory, args.resume)?;
+    check::warn(&experiment);
+
+    let rack = EmulatedRack(spec.clone());
+    let image = origin(&experiment.firmware).image()?;
+    let cores = thread::available_parallelism().unwrap_or(NonZeroUsize::MIN);
+    let job = Job {
+        experiment: &experiment,
+        experiment_path: &args.experiment,
+        image: &image,
+        spec: &spec,
+        rack: &rack,
+        out: &directory,
+        jobs: args.jobs.unwrap_or(cores).get(),
+        resume: args.resume,
+        shard: args.shard,
+        interrupted: &*catch_signals()?,
+    };
+    analyze::present(&job.run()?, &directory, out)
+}
+
+fn origin(firmware: &Firmware) -> Origin {
+    match firmware.clone() {
+        Firmware::Bundled => Origin::Bundled,
+        Firmware::Elf(path) => Origin::Elf(path),
+        Firmware::Checkout { path, revision: None } => Origin::Folder(path),
+        Firmware::Checkout { path, revision: Some(revision) } => {
+            Origin::Revision { repository: path, revision }
+        }
+    }
+}
+
+/// The first signal asks the trials to stop in good order, and a second ends the process.
+fn catch_signals() -> Result<Arc<AtomicBool>> {
+    let interrupted = Arc::new(AtomicBool::new(false));
+    for signal in [SIGINT, SIGTERM] {
+        flag::register_conditional_shutdown(signal, Exit::Interrupted as i32, interrupted.clone())?;
+        flag::register(signal, interrupted.clone())?;
+    }
+    Ok(interrupted)
+}
+
+fn default_directory(experiment: &Experiment, resume: bool) -> PathBuf {
+    let time = humantime::format_rfc3339_millis(SystemTime::now())
+        .to_string()
+        .replace([':', '-', '.'], "");
+    let prefix = format!("{}-", file_name(&experiment.name));
+    let earlier = Path::new(RUNS).read_dir().into_iter().flatten().flatten().filter(|entry| {
+        let name = entry.file_name();
+        let rest = name.to_str().and_then(|name| name.strip_prefix(&prefix));
+        rest.is_some_and(|rest| rest.len() == time.len() && rest.ends_with('Z'))
+    });
+    let latest = earlier.map(|entry| entry.path()).max().filter(|_| resume);
+    latest.unwrap_or_else(|| Path::new(RUNS).join(prefix + &time))
+}

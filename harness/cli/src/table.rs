@@ -1,0 +1,146 @@
+//! Results as terminal tables.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::io::{self, Write};
+
+use comfy_table::{CellAlignment, Table, presets};
+use eesmr_results::{Node, Operation, Results, Source, Trial};
+use eesmr_runner::short_duration;
+
+/// Columns without rules. The first `text_columns` are aligned left, and the rest right.
+pub fn render(
+    header: &[&str],
+    text_columns: usize,
+    rows: impl Iterator<Item = Vec<String>>,
+) -> String {
+    let mut table = Table::new();
+    table.load_preset(presets::NOTHING).set_header(header).add_rows(rows);
+    for (index, column) in table.column_iter_mut().enumerate() {
+        column.set_padding((0, 2));
+        column.set_cell_alignment(if index < text_columns {
+            CellAlignment::Left
+        } else {
+            CellAlignment::Right
+        });
+    }
+    table.trim_fmt()
+}
+
+pub fn write(results: &Results, out: &mut dyn Write) -> io::Result<()> {
+    let Results { source, trials, .. } = results;
+    writeln!(out, "{}\n", heading(results))?;
+    let per_block = format!("mJ/block\n{source}");
+    let header = [
+        "trial",
+        "status",
+        "safe",
+        "live",
+        "view\nchanges",
+        "board\ntime",
+        &per_block,
+        "mJ/block\npriced",
+    ];
+    writeln!(out, "{}", render(&header, 4, trials.iter().map(trial_row)))?;
+    writeln!(
+        out,
+        "A correct node's mean, net of sleep power. Priced: its counts times the paper's costs."
+    )?;
+
+    let rows: Vec<_> = trials.iter().flat_map(operation_rows).collect();
+    if !rows.is_empty() {
+        let each = format!("mJ each\n{source}");
+        let header = ["trial", "operation", "count", &each, "±95%", "share"];
+        writeln!(out, "\n{}", render(&header, 2, rows.into_iter()))?;
+        writeln!(
+            out,
+            "All metered correct nodes, gross. ~ is too short for the sample rate, so rough."
+        )?;
+    }
+    for trial in trials {
+        trial
+            .failures
+            .iter()
+            .try_for_each(|failure| writeln!(out, "\n{} {}: {failure}", trial.id, trial.status))?;
+    }
+    Ok(())
+}
+
+fn heading(results: &Results) -> String {
+    let nodes = || results.trials.iter().flat_map(|trial| &trial.nodes);
+    let rails: BTreeSet<&str> =
+        nodes().flat_map(|node| node.rails.keys()).map(String::as_str).collect();
+    let rails = if rails.is_empty() { "none".into() } else { Vec::from_iter(rails).join(", ") };
+    let rack = match results.source {
+        Source::Emulated => "an emulated rack, with modelled currents".to_owned(),
+        Source::Hardware => format!("the hardware rack {}", results.rack.name),
+    };
+    let kib = |bytes: u32| format!("{:.1}", f64::from(bytes) / 1024.0);
+    format!(
+        "{}, on {rack}. Rails: {rails}.\nFirmware: {} of {} KiB flash; {} static and {} stack of {} KiB RAM.",
+        results.experiment,
+        kib(results.firmware.flash_bytes),
+        eesmr_image::FLASH_BYTES / 1024,
+        kib(results.firmware.ram_bytes),
+        nodes().filter_map(|node| node.stack_bytes).max().map_or("?".into(), kib),
+        eesmr_image::RAM_BYTES / 1024,
+    )
+}
+
+fn trial_row(trial: &Trial) -> Vec<String> {
+    let verdict = |holds: Option<bool>| {
+        holds.map_or("?", |holds| if holds { "yes" } else { "NO" }).to_owned()
+    };
+    let priced: Vec<f64> =
+        trial.correct_nodes().filter_map(|node| node.priced.as_ref()?.mj_per_block).collect();
+    vec![
+        trial.id.clone(),
+        trial.status.to_string(),
+        verdict(trial.safety),
+        verdict(trial.liveness),
+        trial.view_changes.to_string(),
+        short_duration(trial.duration_s),
+        figure(trial.mj_per_block),
+        figure((!priced.is_empty()).then(|| priced.iter().sum::<f64>() / priced.len() as f64)),
+    ]
+}
+
+fn operation_rows(trial: &Trial) -> Vec<Vec<String>> {
+    let sum = |part: fn(&Node) -> Option<f64>| trial.correct_nodes().filter_map(part).sum::<f64>();
+    let total_mj = sum(|node| node.total_mj);
+    let share = |mj: f64| format!("{:.2}%", 100.0 * mj / total_mj);
+    let mut by_name: BTreeMap<&str, Vec<&Operation>> = BTreeMap::new();
+    for (name, operation) in trial.correct_nodes().flat_map(|node| &node.operations) {
+        by_name.entry(name).or_default().push(operation);
+    }
+    let mut rows: Vec<Vec<String>> = Vec::new();
+    for (name, parts) in by_name {
+        let all = Operation::pooled(&parts);
+        let rough = if all.undersampled { "~" } else { "" };
+        let interval = figure(all.ci95_mj.filter(|_| !all.undersampled));
+        let mean = format!("{rough}{}", figure(Some(all.mean_mj)));
+        rows.push(vec![
+            String::new(),
+            name.into(),
+            all.count.to_string(),
+            mean,
+            interval,
+            share(all.self_mj),
+        ]);
+    }
+    let Some(first) = rows.first_mut() else { return rows };
+    first[0] = trial.id.clone();
+    for (name, mj) in
+        [("(idle)", sum(|node| node.idle_mj)), ("(unattributed)", sum(|node| node.unattributed_mj))]
+    {
+        rows.push(["", name, "", "", "", &share(mj)].map(String::from).into());
+    }
+    rows
+}
+
+/// Four significant digits, or a dash for no figure.
+fn figure(value: Option<f64>) -> String {
+    let Some(value) = value else { return "-".into() };
+    let decimals =
+        if value == 0.0 { 0.0 } else { (3.0 - value.abs().log10().floor()).clamp(0.0, 6.0) };
+    format!("{value:.0$}", decimals as usize)
+}

@@ -1,0 +1,75 @@
+//! Begins a run directory, or takes up an earlier one.
+
+use std::fs::{self, File, TryLockError};
+use std::path::Path;
+
+use eesmr_analysis::Analyzer;
+use eesmr_costs::CostTable;
+use eesmr_results::{FileError, Firmware, Status};
+use eesmr_rundir::{FORMAT, Inputs, Manifest, RunDir};
+use sha2::{Digest, Sha256};
+
+use crate::{Error, Job, provenance};
+
+/// Refuses an output folder in which a run would overwrite something.
+pub fn check_output(out: &Path, resume: bool) -> Result<(), Error> {
+    let usable = RunDir::is_free(out) || (resume && RunDir::exists(out));
+    if usable { Ok(()) } else { Err(Error::Occupied(out.to_owned())) }
+}
+
+/// The directory, and a lock on it that dies with the process.
+pub(crate) fn prepare(job: &Job<'_>) -> Result<(RunDir, File), Error> {
+    let path = job.out.to_owned();
+    let lock = fs::create_dir_all(&path).and_then(|()| File::open(&path));
+    let lock = lock.map_err(|cause| FileError::Write { path: path.clone(), cause })?;
+    // A file system without locks is no reason to refuse a run.
+    if let Err(TryLockError::WouldBlock) = lock.try_lock() {
+        return Err(Error::Busy(path));
+    }
+    check_output(&path, job.resume)?;
+
+    let manifest = manifest(job);
+    if !RunDir::exists(&path) {
+        let experiment = job.experiment.text.clone().into_bytes();
+        let inputs = Inputs { experiment, elf: job.image.elf.clone(), costs: CostTable::paper() };
+        return Ok((RunDir::create(&path, manifest, &inputs)?, lock));
+    }
+    let earlier = RunDir::open(&path)?;
+    let other_shard = (earlier.manifest.shard != manifest.shard).then_some("--shard");
+    match earlier.manifest.difference(&manifest).or(other_shard) {
+        Some(what) => Err(Error::Differs { path, what }),
+        None => Ok((earlier, lock)),
+    }
+}
+
+/// A trial that a rack fault ended is run again; one that the protocol failed is a result.
+pub(crate) fn is_due(analyzer: &Analyzer, id: &str) -> bool {
+    !analyzer.trial(id).is_ok_and(|trial| trial.status != Status::Error)
+}
+
+fn manifest(job: &Job<'_>) -> Manifest {
+    let Job { experiment, image, spec, .. } = job;
+    let mut plan = Sha256::new();
+    for trial in &experiment.trials {
+        plan.update(
+            serde_json::json!([trial.params, trial.repeat, trial.budgets, trial.timeout])
+                .to_string(),
+        );
+    }
+    Manifest {
+        format: FORMAT,
+        experiment: experiment.name.clone(),
+        plan: hex::encode(plan.finalize()),
+        trials: experiment.trials.iter().map(|trial| trial.id.clone()).collect(),
+        shard: job.shard,
+        source: spec.source(),
+        rack: spec.identity(),
+        firmware: Firmware {
+            image_sha256: hex::encode(image.sha256),
+            compiler: image.compiler.clone(),
+            flash_bytes: image.flash.len() as u32,
+            ram_bytes: image.ram_bytes,
+        },
+        provenance: provenance::now(job.experiment_path),
+    }
+}

@@ -1,0 +1,93 @@
+//! Progress and time remaining, on standard error: a bar on a terminal, lines in a log.
+
+use std::collections::HashMap;
+use std::sync::Mutex;
+use std::time::{Duration, Instant};
+
+use eesmr_experiment::Trial;
+use eesmr_rack::Progress;
+use eesmr_results::Status;
+use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
+
+/// How long a log goes without a line during a long trial.
+const QUIET: Duration = Duration::from_secs(30);
+
+pub(crate) struct Tracker {
+    bar: ProgressBar,
+    trials: usize,
+    state: Mutex<State>,
+}
+
+struct State {
+    /// The weight credited to each trial so far.
+    credited: HashMap<String, u64>,
+    finished: usize,
+    last_line: Instant,
+}
+
+/// How much work a trial is: its board time, for each board.
+pub(crate) fn weight(trial: &Trial) -> u64 {
+    (trial.expected_duration().as_secs() + 10) * trial.nodes() as u64
+}
+
+/// `42 s`, `3.5 min` or `1.2 h`.
+pub fn short_duration(seconds: f64) -> String {
+    match seconds {
+        ..10.0 => format!("{seconds:.2} s"),
+        10.0..120.0 => format!("{seconds:.0} s"),
+        120.0..7200.0 => format!("{:.1} min", seconds / 60.0),
+        _ => format!("{:.1} h", seconds / 3600.0),
+    }
+}
+
+impl Tracker {
+    pub fn new<'a>(trials: impl Iterator<Item = &'a Trial>) -> Self {
+        let weights: Vec<u64> = trials.map(weight).collect();
+        let style = ProgressStyle::with_template("{bar:24} {percent:>3}% {wide_msg}");
+        let bar = ProgressBar::new(weights.iter().sum())
+            .with_style(style.unwrap_or_else(|_| ProgressStyle::default_bar()))
+            .with_finish(ProgressFinish::AndClear);
+        let state = State { credited: HashMap::new(), finished: 0, last_line: Instant::now() };
+        Self { bar, trials: weights.len(), state: Mutex::new(state) }
+    }
+
+    pub fn advanced(&self, trial: &Trial, Progress { elapsed, height }: Progress) {
+        let Ok(mut state) = self.state.lock() else { return };
+        // The expected duration is a guess, so a running trial never counts as done.
+        let share = elapsed.div_duration_f64(trial.expected_duration()).min(0.95);
+        self.credit(&mut state, trial, (share * weight(trial) as f64) as u64);
+        let blocks = trial.consensus.blocks;
+        let message = || format!("{}: {height} of {blocks} blocks{}", trial.id, self.remaining());
+        if !self.bar.is_hidden() {
+            self.bar.set_message(message());
+        } else if state.last_line.elapsed() > QUIET {
+            state.last_line = Instant::now();
+            eprintln!("{}", message());
+        }
+    }
+
+    pub fn finished(&self, trial: &Trial, status: Status) {
+        let Ok(mut state) = self.state.lock() else { return };
+        self.credit(&mut state, trial, weight(trial));
+        state.finished += 1;
+        state.last_line = Instant::now();
+        // Made beforehand, since `suspend` holds the lock that `remaining` needs.
+        let (done, all) = (state.finished, self.trials);
+        let line = format!("[{done}/{all}] {} {status}{}", trial.id, self.remaining());
+        self.bar.suspend(|| eprintln!("{line}"));
+    }
+
+    fn credit(&self, state: &mut State, trial: &Trial, weight: u64) {
+        let before = state.credited.insert(trial.id.clone(), weight).unwrap_or(0);
+        self.bar.set_position((self.bar.position() + weight).saturating_sub(before));
+    }
+
+    fn remaining(&self) -> String {
+        let (done, all) = (self.bar.position(), self.bar.length().unwrap_or(0));
+        if done == 0 || done >= all {
+            return String::new();
+        }
+        let seconds = self.bar.elapsed().as_secs_f64() * (all - done) as f64 / done as f64;
+        format!(", about {} left", short_duration(seconds))
+    }
+}
