@@ -59,7 +59,7 @@ fn decode(address: u32) -> Option<(Device, Option<Gate>)> {
 fn is_populated(address: u32) -> bool {
     matches!(
         address,
-        0x1FFF_0000..0x2000_0000 | 0x4000_0000..0x4002_6800 | 0x5000_0000..0x5004_0000 | 0xE004_0000..0xE010_0000
+        0x1FFF_0000..0x1FFF_C010 | 0x4000_0000..0x4002_6800 | 0x5000_0000..0x5004_0000 | 0xE004_0000..0xE010_0000
     )
 }
 

@@ -107,8 +107,11 @@ fn the_debug_in_sleep_bit_raises_idle_current_and_survives_a_reset() {
 #[test]
 fn addresses_outside_memory_are_errors() {
     let mut bench = Bench::new();
-    let fault = Error::DebugAccess { board: 0, address: 0x6000_0000, reason: None };
-    assert_eq!(bench.rack.debug_read(0, 0x6000_0000, Width::Word), Err(fault));
+    // A stack that overflows the bottom of RAM must fault, for the firmware to report it.
+    for address in [RAM - 4, RAM + 0x1_8000, 0x6000_0000] {
+        let fault = Error::DebugAccess { board: 0, address, reason: None };
+        assert_eq!(bench.rack.debug_write(0, address, Width::Word, 0), Err(fault));
+    }
     for address in [0, FLASH_BASE + 0x7_FFFF, u32::MAX] {
         let outside = Error::OutsideFlash { board: 0, address, length: 2 };
         assert_eq!(bench.rack.flash(0, address, &[0; 2]), Err(outside));
