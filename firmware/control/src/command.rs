@@ -46,7 +46,10 @@ pub enum Command<'a> {
         pulses: u8,
         half_period_ms: u16,
     },
-    /// Changes nothing, and tells a sleeping board from a hung one. Like any command, it waits
+    /// Brings the log up to date, and tells a sleeping board from a hung one. Like any command, it waits
     /// for the message that the replica is handling.
     Ping,
+    /// Before the start: until its next reset the core stops when idle, and does not merely sleep.
+    /// Starting and calibrating the 32 kHz crystal takes 0.5 s, and 2 s more after power-on.
+    EnableStopMode,
 }

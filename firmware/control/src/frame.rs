@@ -9,6 +9,10 @@ pub const MAX_DATA_BYTES: usize = 1200;
 /// The longest frame on the wire, with its closing zero.
 pub const MAX_FRAME_BYTES: usize = MAX_DATA_BYTES + 32;
 
+/// The zeros that a host sends before each frame. They end whatever noise the board has gathered,
+/// and last longer than it takes to wake from stop mode, in which it hears nothing.
+pub const LEAD_IN_BYTES: usize = 64;
+
 static CHECKSUM: Crc<u32> = Crc::<u32>::new(&CRC_32_ISO_HDLC);
 
 /// A [`Command`](crate::Command) or a [`Report`](crate::Report), with its number.
@@ -35,10 +39,10 @@ impl<T: Serialize> Frame<T> {
             .map_err(|_| TooLong)
     }
 
-    /// The bytes to send, after a zero that ends whatever noise the receiver has gathered.
+    /// The bytes to send, after [`LEAD_IN_BYTES`] zeros.
     #[cfg(feature = "std")]
     pub fn to_vec(&self) -> Result<std::vec::Vec<u8>, TooLong> {
-        Ok([&[0], self.encode(&mut [0; MAX_FRAME_BYTES])?].concat())
+        Ok([&[0; LEAD_IN_BYTES], self.encode(&mut [0; MAX_FRAME_BYTES])?].concat())
     }
 }
 

@@ -40,7 +40,7 @@ mod setup;
 pub use command::Command;
 pub use event::{Event, MalformedEvent};
 pub use field::{BlockHash, Counter};
-pub use frame::{Damage, Deframer, Frame, MAX_DATA_BYTES, MAX_FRAME_BYTES, TooLong};
+pub use frame::{Damage, Deframer, Frame, LEAD_IN_BYTES, MAX_DATA_BYTES, MAX_FRAME_BYTES, TooLong};
 pub use image::{ImageInfo, VERSION};
 pub use report::{
     Answer, Fault, Hello, Progress, RadioFault, RadioIdentity, Refusal, Report, Summary,

@@ -99,6 +99,8 @@ pub enum Refusal {
     MissingPublicKey(NodeId),
     #[error(transparent)]
     Radio(RadioFault),
+    #[error("the board's 32 kHz crystal does not start; fit one, or do without stop mode")]
+    NoLowSpeedClock,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, thiserror::Error)]
@@ -118,6 +120,8 @@ pub enum Fault<'a> {
     NoExternalClock,
     #[error(transparent)]
     Radio(RadioFault),
+    #[error("the board's 32 kHz crystal has stopped")]
+    NoLowSpeedClock,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, thiserror::Error)]

@@ -30,7 +30,7 @@ proptest! {
         data: Vec<u8>, place: prop::sample::Index, flip in 1..=255u8, lose: bool,
     ) {
         let mut bytes = log(1, &data);
-        let place = 1 + place.index(bytes.len() - 2);
+        let place = LEAD_IN_BYTES + place.index(bytes.len() - LEAD_IN_BYTES - 1);
         if lose { bytes.remove(place); } else { bytes[place] ^= flip; }
         bytes.extend(log(2, b"next"));
 
@@ -71,7 +71,7 @@ fn a_frame_of_another_version_gives_its_number() {
 #[test]
 fn the_handshake_never_changes() {
     let hello = Frame { sequence: 1, body: Command::Hello { run_id: 2, image_bytes: 3 } };
-    assert_eq!(hello.to_vec().unwrap(), [0, 2, 1, 7, 2, 3, 65, 139, 199, 50, 0]);
+    assert_eq!(hello.to_vec().unwrap()[LEAD_IN_BYTES..], [2, 1, 7, 2, 3, 65, 139, 199, 50, 0]);
 }
 
 #[test]

@@ -50,6 +50,9 @@ pub trait Board<'m> {
     /// Hands the marker pin to `eesmr_spans`.
     fn start_spans(&mut self);
 
+    /// Has the core stop, not sleep, whenever it is idle. False if the board cannot.
+    fn enable_stop_mode(&mut self) -> bool;
+
     /// All of the flash, from the image's first byte.
     fn flash(&self) -> &[u8];
     fn health(&self) -> Health;

@@ -100,7 +100,11 @@ impl<'m> Session<'m> {
             }
             Command::Stop => return self.stop(board, damaged_commands).map(Answer::Stopped),
             Command::CheckRadio => return self.reset_radio(board).map(Answer::Radio),
-            Command::Ping => {}
+            Command::Ping => board.flush_log(),
+            Command::EnableStopMode => {
+                self.not_started()?;
+                board.enable_stop_mode().then_some(()).ok_or(Refusal::NoLowSpeedClock)?;
+            }
             Command::Configure(setup) => self.configure(board, setup)?,
             Command::SecretKey(key) => {
                 self.configured()?;

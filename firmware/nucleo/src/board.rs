@@ -7,10 +7,12 @@ use eesmr_spans::Hooks;
 use stm32f4xx_hal::gpio::{Output, PB6};
 use stm32f4xx_hal::pac::{self, Interrupt};
 
+use crate::idle::Idle;
 use crate::{clock, logger, memory, radio, serial};
 
 pub struct Nucleo {
     pub marker: PB6<Output>,
+    pub idle: Idle,
 }
 
 impl Board<'static> for Nucleo {
@@ -57,6 +59,10 @@ impl Board<'static> for Nucleo {
 
     fn start_spans(&mut self) {
         eesmr_spans::init(Hooks::new(toggle_marker, span_clock_us));
+    }
+
+    fn enable_stop_mode(&mut self) -> bool {
+        self.idle.enable_stop_mode().is_some()
     }
 
     fn flash(&self) -> &[u8] {

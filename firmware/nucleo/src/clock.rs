@@ -1,9 +1,11 @@
 //! The core's clock, and TIM2 as a microsecond clock with alarms.
 
 use core::cell::Cell;
+use core::sync::atomic::{AtomicU32, Ordering::Relaxed};
 
 use cortex_m::peripheral::NVIC;
 use critical_section::Mutex;
+use eesmr_node::NEVER;
 use stm32f4xx_hal::hal::delay::DelayNs;
 use stm32f4xx_hal::pac::{self, Interrupt, interrupt};
 use stm32f4xx_hal::prelude::*;
@@ -13,21 +15,41 @@ use stm32f4xx_hal::timer::FTimerUs;
 use crate::{priority, wake_main_loop};
 
 /// Polls of about 0.5 µs each. The ST-LINK's clock is running long before this core is.
-const EXTERNAL_CLOCK_POLLS: u32 = 200_000;
+const CLOCK_POLLS: u32 = 200_000;
 /// Well within the 71 minutes in which the counter wraps, so that [`now_us`] sees every wrap.
 const LONGEST_ALARM_US: u64 = 1800 * 1_000_000;
 
 static LAST_READ_US: Mutex<Cell<u64>> = Mutex::new(Cell::new(0));
+/// The time that the counter has missed in stop mode, modulo its range.
+static SKIPPED_US: AtomicU32 = AtomicU32::new(0);
+static ALARMS_US: Mutex<[Cell<u64>; 3]> = Mutex::new([const { Cell::new(NEVER) }; 3]);
 
 /// Runs the core at 84 MHz. The flag says whether that comes from the ST-LINK's 8 MHz. The
 /// fallback, the internal oscillator, is good enough only to tell the host so.
 pub fn start_core(rcc: pac::RCC) -> (Rcc, bool) {
     rcc.cr().modify(|_, w| w.hsebyp().bypassed());
-    rcc.cr().modify(|_, w| w.hseon().set_bit());
-    let external = (0..EXTERNAL_CLOCK_POLLS).any(|_| rcc.cr().read().hserdy().bit_is_set());
+    let external = start_external_clock(&rcc);
     let source =
         if external { Config::hse(8.MHz()).bypass_hse_oscillator() } else { Config::hsi() };
     (rcc.freeze(source.sysclk(84.MHz())), external)
+}
+
+/// Brings back the 84 MHz that stop mode turned off, and says whether that worked.
+pub fn restart_core(rcc: &pac::rcc::RegisterBlock) -> bool {
+    if !start_external_clock(rcc) {
+        return false;
+    }
+    rcc.cr().modify(|_, w| w.pllon().set_bit());
+    if !(0..CLOCK_POLLS).any(|_| rcc.cr().read().pllrdy().bit_is_set()) {
+        return false;
+    }
+    rcc.cfgr().modify(|_, w| w.sw().pll());
+    (0..CLOCK_POLLS).any(|_| rcc.cfgr().read().sws().is_pll())
+}
+
+fn start_external_clock(rcc: &pac::rcc::RegisterBlock) -> bool {
+    rcc.cr().modify(|_, w| w.hseon().set_bit());
+    (0..CLOCK_POLLS).any(|_| rcc.cr().read().hserdy().bit_is_set())
 }
 
 pub fn start_timer(tim: pac::TIM2, rcc: &mut Rcc) {
@@ -45,7 +67,7 @@ fn timer() -> &'static pac::tim2::RegisterBlock {
 
 /// The counter, which spans and log lines share.
 pub fn ticks_us() -> u32 {
-    timer().cnt().read().bits()
+    timer().cnt().read().bits().wrapping_add(SKIPPED_US.load(Relaxed))
 }
 
 /// The counter with its wraps.
@@ -55,6 +77,21 @@ pub fn now_us() -> u64 {
         last_us.update(|last| last + u64::from(ticks_us().wrapping_sub(last as u32)));
         last_us.get()
     })
+}
+
+/// Moves the clock on by time that the counter missed. Interrupts must be masked.
+pub fn skip(duration_us: u64) {
+    SKIPPED_US.fetch_add(duration_us as u32, Relaxed);
+    for alarm in Alarm::ALL {
+        match critical_section::with(|cs| ALARMS_US.borrow(cs)[alarm as usize].get()) {
+            NEVER => {}
+            time_us => alarm.set(time_us),
+        }
+    }
+}
+
+pub fn next_alarm_us() -> u64 {
+    critical_section::with(|cs| ALARMS_US.borrow(cs).iter().map(Cell::get).fold(NEVER, u64::min))
 }
 
 defmt::timestamp!("{=u64:us}", now_us());
@@ -68,6 +105,8 @@ pub enum Alarm {
 }
 
 impl Alarm {
+    const ALL: [Self; 3] = [Self::RadioTask, Self::MainLoop, Self::Delay];
+
     /// This channel's bit in both the status and the interrupt-enable register.
     const fn bit(self) -> u32 {
         2 << self as u32
@@ -75,9 +114,11 @@ impl Alarm {
 
     /// Rings once, at `time_us` or earlier.
     pub fn set(self, time_us: u64) {
-        critical_section::with(|_| {
+        critical_section::with(|cs| {
             let time_us = time_us.min(now_us() + LONGEST_ALARM_US);
-            timer().ccr(self as usize).write(|w| w.set(time_us as u32));
+            ALARMS_US.borrow(cs)[self as usize].set(time_us);
+            let count = (time_us as u32).wrapping_sub(SKIPPED_US.load(Relaxed));
+            timer().ccr(self as usize).write(|w| w.set(count));
             clear_flags(self.bit());
             // SAFETY: the bit is a compare channel's.
             timer().dier().modify(|r, w| unsafe { w.bits(r.bits() | self.bit()) });
@@ -88,6 +129,7 @@ impl Alarm {
     }
 
     fn ring(self) {
+        critical_section::with(|cs| ALARMS_US.borrow(cs)[self as usize].set(NEVER));
         // SAFETY: the bit is a compare channel's.
         timer().dier().modify(|r, w| unsafe { w.bits(r.bits() & !self.bit()) });
         match self {
@@ -107,7 +149,7 @@ fn clear_flags(bits: u32) {
 fn TIM2() {
     let due = timer().sr().read().bits() & timer().dier().read().bits();
     clear_flags(due);
-    for alarm in [Alarm::RadioTask, Alarm::MainLoop, Alarm::Delay] {
+    for alarm in Alarm::ALL {
         if due & alarm.bit() != 0 {
             alarm.ring();
         }

@@ -78,8 +78,13 @@ fn with_queue<R>(action: impl FnOnce(&mut Queue) -> R) -> Option<R> {
     })
 }
 
-pub fn is_empty() -> bool {
+fn is_empty() -> bool {
     with_queue(|queue| queue.complete == 0).unwrap_or(true)
+}
+
+/// Whether enough has gathered to be worth a report and the waking that it takes.
+pub fn has_a_chunk() -> bool {
+    with_queue(|queue| queue.complete >= CHUNK_BYTES * 3 / 4).unwrap_or(false)
 }
 
 pub fn is_half_full() -> bool {

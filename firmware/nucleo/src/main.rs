@@ -6,11 +6,13 @@
 mod board;
 mod clock;
 mod fault;
+mod idle;
 mod logger;
 mod memory;
 mod priority;
 mod radio;
 mod ring;
+mod rtc;
 mod serial;
 
 use core::sync::atomic::{AtomicBool, Ordering::Relaxed};
@@ -23,6 +25,7 @@ use stm32f4xx_hal::prelude::*;
 
 use crate::board::Nucleo;
 use crate::clock::Alarm;
+use crate::idle::Idle;
 
 #[used]
 #[unsafe(no_mangle)]
@@ -48,9 +51,11 @@ fn main() -> ! {
         let deadline_us = node.poll(&mut board);
         MAIN_LOOP_BUSY.store(false, Relaxed);
         if deadline_us > clock::now_us() {
-            logger::flush();
+            if logger::has_a_chunk() {
+                logger::flush();
+            }
             Alarm::MainLoop.set(deadline_us);
-            priority::sleep_until(|| MAIN_LOOP_WANTED.load(Relaxed));
+            board.idle.until(|| MAIN_LOOP_WANTED.load(Relaxed));
         }
     }
 }
@@ -78,7 +83,8 @@ fn start_board() -> Nucleo {
     };
     radio::start(chip.SPI1, pins, chip.SYSCFG, &mut chip.EXTI, &mut rcc);
     priority::enable_interrupts(&mut core.NVIC);
-    Nucleo { marker: b.pb6.into_push_pull_output() }
+    let idle = Idle::new(chip.RTC, rcc, chip.PWR, chip.EXTI, core.SCB);
+    Nucleo { marker: b.pb6.into_push_pull_output(), idle }
 }
 
 #[inline(never)]

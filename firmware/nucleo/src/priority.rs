@@ -28,12 +28,16 @@ pub fn disable_interrupts() {
     PRIORITIES.into_iter().for_each(|(interrupt, _)| NVIC::mask(interrupt));
 }
 
-/// Sleeps until `done`. No interrupt can slip in between the test and the sleep.
-pub fn sleep_until(mut done: impl FnMut() -> bool) {
-    while !cortex_m::interrupt::free(|_| {
+pub fn sleep_until(done: impl Fn() -> bool) {
+    rest_until(done, cortex_m::asm::wfi);
+}
+
+/// Repeats `rest`, which waits for an interrupt. None can slip in between the test and the rest.
+pub fn rest_until(done: impl Fn() -> bool, mut rest: impl FnMut()) {
+    while !critical_section::with(|_| {
         let done = done();
         if !done {
-            cortex_m::asm::wfi();
+            rest();
         }
         done
     }) {}

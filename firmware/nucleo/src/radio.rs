@@ -77,7 +77,7 @@ fn EXTI0() {
     let mark_reads = MAIN_LOOP_BUSY.load(Relaxed) && !logger::is_half_full();
     let serviced = borrow_task(|task| task.service(clock::now_us, mark_reads));
     Alarm::RadioTask.set(serviced.deadline_us);
-    if serviced.wake_node || !logger::is_empty() {
+    if serviced.wake_node || logger::has_a_chunk() {
         wake_main_loop();
     }
 }

@@ -1,6 +1,6 @@
 //! USART2, which the ST-LINK shows to the host as a serial port.
 
-use core::sync::atomic::{AtomicU32, AtomicUsize, Ordering::Relaxed};
+use core::sync::atomic::{AtomicBool, AtomicU32, AtomicUsize, Ordering::Relaxed};
 
 use cortex_m::peripheral::NVIC;
 use critical_section::CriticalSection;
@@ -19,6 +19,8 @@ use crate::{priority, wake_main_loop};
 static RECEIVED: Ring<{ MAX_FRAME_BYTES.next_power_of_two() }> = Ring::new();
 static SENDING: Ring<512> = Ring::new();
 static NEXT_SEQUENCE: AtomicU32 = AtomicU32::new(0);
+static IN_FRAME: AtomicBool = AtomicBool::new(false);
+static HEARD: AtomicBool = AtomicBool::new(false);
 /// How much of `SENDING` the DMA has been given.
 static IN_FLIGHT_BYTES: AtomicUsize = AtomicUsize::new(0);
 
@@ -84,6 +86,26 @@ pub fn drain() {
     }
 }
 
+/// Whether a byte has come since the last call.
+pub fn take_heard() -> bool {
+    HEARD.swap(false, Relaxed)
+}
+
+pub fn is_sending() -> bool {
+    SENDING.len() > 0
+}
+
+/// Before the clock stops: lets the last two bytes out, and turns off the receiver, which would
+/// make noise of whatever came while the core woke on its slow clock.
+pub fn suspend() {
+    while usart().sr().read().tc().bit_is_clear() {}
+    usart().cr1().modify(|_, w| w.re().clear_bit());
+}
+
+pub fn resume() {
+    usart().cr1().modify(|_, w| w.re().set_bit());
+}
+
 /// Hands the DMA more to send, if it has finished.
 fn transmit() {
     // SAFETY: `start` consumed the peripheral, so only this module touches it.
@@ -102,6 +124,9 @@ fn transmit() {
     if bytes.is_empty() {
         return;
     }
+    // The DMA's writes would leave the transmission-complete flag set.
+    // SAFETY: flags clear on a 0 and ignore a 1.
+    usart().sr().write(|w| unsafe { w.bits(0xFFFF) }.tc().clear());
     // SAFETY: the bytes are a static's, and stay as they are until they are consumed above.
     stream.m0ar().write(|w| unsafe { w.bits(bytes.as_ptr().expose_provenance() as u32) });
     stream.ndtr().write(|w| w.ndt().set(bytes.len() as u16));
@@ -127,6 +152,11 @@ fn receive() {
     // Reading the data clears an overrun too. A lost byte fails its frame's checksum.
     if status.rxne().bit_is_set() || status.ore().bit_is_set() {
         let byte = usart().dr().read().bits() as u8;
+        HEARD.store(true, Relaxed);
+        // Of the zeros between frames, only the first says anything.
+        if !IN_FRAME.swap(byte != 0, Relaxed) && byte == 0 {
+            return;
+        }
         RECEIVED.push(&[byte]);
         if byte == 0 || RECEIVED.len() >= MAX_FRAME_BYTES {
             wake_main_loop();

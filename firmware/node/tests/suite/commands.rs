@@ -40,6 +40,7 @@ fn each_missing_step_is_named() {
     board.command(Command::PublicKey { node: 0, key }).unwrap();
     assert_eq!(board.command(START), Err(Refusal::MissingPublicKey(1)));
     assert_eq!(board.command(Command::Stop), Err(Refusal::NotRunning));
+    assert_eq!(board.command(Command::EnableStopMode), Err(Refusal::NoLowSpeedClock));
 }
 
 #[test]

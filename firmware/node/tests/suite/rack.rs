@@ -172,6 +172,10 @@ impl Board<'static> for Hardware {
 
     fn start_spans(&mut self) {}
 
+    fn enable_stop_mode(&mut self) -> bool {
+        false
+    }
+
     fn flash(&self) -> &[u8] {
         FLASH
     }
