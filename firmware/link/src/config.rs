@@ -9,9 +9,6 @@ pub const MAX_NODES: usize = 64;
 /// The recipients of an ordinary k-cast: whoever listens to the sender.
 pub const EVERYONE: u64 = u64::MAX;
 
-/// The memory that the board gives its [`Link`](crate::Link) for messages.
-pub const MEMORY_BYTES: usize = 16 * 1024;
-
 /// One node's view of the link.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Config {

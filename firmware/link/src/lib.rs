@@ -21,7 +21,7 @@ mod reliability;
 mod schedule;
 mod sender;
 
-pub use config::{Config, ConfigError, EVERYONE, MAX_NODES, MEMORY_BYTES};
+pub use config::{Config, ConfigError, EVERYONE, MAX_NODES};
 pub use counters::Counters;
 pub use frame::{Address, FRAGMENT_BYTES, MessageId, Payload};
 pub use link::{Link, Message, Radio, SendError};

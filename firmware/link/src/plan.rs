@@ -1,9 +1,9 @@
 use crate::clock::guard_us;
-use crate::config::{ConfigError, MAX_NODES, MEMORY_BYTES, check_range};
+use crate::config::{ConfigError, MAX_NODES, check_range};
 use crate::delta::sound_delta_us;
 use crate::frame::FRAGMENT_BYTES;
 use crate::reliability::{least_parity, least_redundancy};
-use crate::schedule::{Schedule, Tuning};
+use crate::schedule::{MAX_MESSAGE_BYTES, Schedule, Tuning};
 
 /// A longer chunk saves little parity, and takes longer to decode within an interrupt.
 const MAX_CHUNK_FRAGMENTS: u32 = 24;
@@ -60,7 +60,7 @@ pub struct Plan {
     pub sound_delta_us: u64,
     /// The slot that carries the steady-state message whole. In a shorter one it spans cycles.
     pub steady_slot_us: u32,
-    /// Of [`MEMORY_BYTES`], at the node with the most in-neighbours.
+    /// For the queues of the node with the most in-neighbours.
     pub memory_bytes: usize,
 }
 
@@ -124,10 +124,6 @@ impl Requirements<'_> {
         }
 
         let memory_bytes = schedule.memory_bytes(self.in_degree.into());
-        if memory_bytes > MEMORY_BYTES {
-            let (needed_bytes, available_bytes) = (memory_bytes, MEMORY_BYTES);
-            return Err(ConfigError::Memory { needed_bytes, available_bytes }.into());
-        }
         let sound_delta_us = sound_delta_us(self, &schedule);
         let delta_us = self.delta_us.unwrap_or(sound_delta_us);
         Ok(Plan { schedule, delta_us, sound_delta_us, steady_slot_us, memory_bytes })
@@ -146,10 +142,7 @@ impl Requirements<'_> {
         check_range("in_degree", self.in_degree, 0, others)?;
         check_range("hops", self.hops, 0, others)?;
         check_range("steady_message_bytes", self.steady_message_bytes as u64, 1, u64::MAX)?;
-        if self.longest_bytes() > MEMORY_BYTES {
-            let needed_bytes = self.longest_bytes().saturating_mul(usize::from(self.in_degree) + 1);
-            return Err(ConfigError::Memory { needed_bytes, available_bytes: MEMORY_BYTES }.into());
-        }
+        check_range("largest_message_bytes", self.longest_bytes() as u64, 1, MAX_MESSAGE_BYTES)?;
         for (name, value) in [("loss", self.loss), ("reliability", self.reliability)] {
             if !(0.0..1.0).contains(&value) {
                 return Err(PlanError::Probability { name, value });

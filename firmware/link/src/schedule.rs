@@ -16,6 +16,8 @@ pub(crate) const ADVERT_EVENT_US: u32 = 2_000;
 /// unsure of the sender's clock may wake late rather than early. Listening is what costs.
 pub(crate) const LEAD_STEPS: u32 = 1;
 pub(crate) const MAX_REDUNDANCY: u8 = 60;
+/// Keeps a queue within 16-bit offsets.
+pub(crate) const MAX_MESSAGE_BYTES: u64 = 30_000;
 
 /// What all the nodes of an instance share. [`Requirements::plan`](crate::Requirements::plan)
 /// derives it.
@@ -97,7 +99,7 @@ impl Schedule {
         check_range("drift_ppm", self.drift_ppm, 0, 20_000)?;
         check_range("latency_us", self.latency_us, 0, 1_000_000)?;
         check_range("barrier_us", self.barrier_us, 0, 10_000_000)?;
-        check_range("largest_message_bytes", self.largest_message_bytes, 1, 30_000)
+        check_range("largest_message_bytes", self.largest_message_bytes, 1, MAX_MESSAGE_BYTES)
     }
 
     /// One queue: the largest message, and behind it what else one slot can bring or take.

@@ -1,4 +1,6 @@
-use eesmr_link::{Batch, ConfigError, Link, PlanError, Requirements, Tuning, kcast_failure};
+use eesmr_link::{
+    Batch, Config, ConfigError, Link, Plan, PlanError, Requirements, Tuning, kcast_failure,
+};
 use proptest::prelude::*;
 
 use crate::air::{BOTH_LINKS, every_tuning, ring};
@@ -14,13 +16,15 @@ fn redundancy_is_the_least_that_meets_the_target() {
 }
 
 #[test]
-fn fifteen_nodes_fit_with_messages_of_1500_bytes_but_not_3000() {
+fn eight_neighbours_with_messages_of_1250_bytes_take_14_kb_and_no_less() {
     for tuning in BOTH_LINKS {
-        let plan = |largest_message_bytes| {
-            Requirements { largest_message_bytes, ..ring(15, 8, tuning) }.plan()
-        };
-        assert!(plan(1_500).is_ok());
-        assert!(matches!(plan(3_000), Err(PlanError::Config(ConfigError::Memory { .. }))));
+        let requirements = Requirements { largest_message_bytes: 1_250, ..ring(15, 8, tuning) };
+        let Plan { schedule, memory_bytes, .. } = requirements.plan().unwrap();
+        assert!(memory_bytes <= 14 * 1024);
+        let config = Config { instance: 7, node: 8, in_neighbours: 0xFF, schedule };
+        assert!(Link::new(config, vec![0; memory_bytes], 0).is_ok());
+        let error = Link::new(config, vec![0; memory_bytes - 1], 0).err();
+        assert!(matches!(error, Some(ConfigError::Memory { .. })));
     }
     assert!(size_of::<Link<&mut [u8]>>() < 6_000);
 }
