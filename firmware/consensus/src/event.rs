@@ -2,6 +2,9 @@ use serde::{Deserialize, Serialize};
 
 use crate::{Hash, NodeId, RoleKind};
 
+/// The longest encoding of an event.
+pub const EVENT_BYTES: usize = 43;
+
 /// Something that a replica did, for the log.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Event {

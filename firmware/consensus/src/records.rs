@@ -1,5 +1,7 @@
 //! A list of messages packed into a slice of the replica's memory.
 
+use serde::Serialize;
+
 use crate::NodeSet;
 use crate::wire::{Key, Kind};
 
@@ -83,6 +85,15 @@ impl<'m> Records<'m> {
     /// Appends a message, and says whether there was room.
     pub fn push(&mut self, label: Label, message: &[u8]) -> bool {
         self.insert(self.end - self.start, label, message)
+    }
+
+    /// Appends a value to a list that is only a queue, whose keys nobody reads. `buffer` is for
+    /// its encoding.
+    pub fn enqueue(&mut self, value: &impl Serialize, buffer: &mut [u8]) {
+        match postcard::to_slice(value, buffer) {
+            Ok(bytes) => _ = self.push(Label::new(Key::new(Kind::Status, 0, 0)), bytes),
+            Err(_) => self.overflows = self.overflows.saturating_add(1),
+        }
     }
 
     /// Puts a message in the place of the first one of its kind, or else at the end.

@@ -115,7 +115,7 @@ impl<'m> Replica<'m> {
     }
 
     pub fn poll_event(&mut self) -> Option<Event> {
-        self.core.events.pop_front()
+        postcard::from_bytes(self.core.events.pop_front()?.1).ok()
     }
 
     /// The latest view that this node has quit, or 0.
@@ -123,10 +123,13 @@ impl<'m> Replica<'m> {
         self.core.view.number - 1
     }
 
-    /// Messages lost for want of memory. On a correct node this stays 0 while the link keeps to Δ.
+    /// Messages and events lost for want of memory. On a correct node this stays 0 while the link
+    /// keeps to Δ.
     pub fn dropped_messages(&self) -> u32 {
-        let Core { store, outbox, uplink, .. } = &self.core;
-        store.overflows.saturating_add(outbox.overflows).saturating_add(uplink.overflows)
+        let Core { store, outbox, uplink, events, .. } = &self.core;
+        [store, outbox, uplink, events]
+            .iter()
+            .fold(0, |sum, list| sum.saturating_add(list.overflows))
     }
 
     #[cfg(feature = "planted-bugs")]

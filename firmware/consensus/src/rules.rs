@@ -4,8 +4,6 @@ use crate::clients::COMMAND_BYTES;
 use crate::{Config, ConfigError, Leaders, MAX_NODES, MEMORY_BYTES, NodeId, Options, Protocol};
 
 pub const MAX_PIPELINE: usize = 8;
-/// Bounds the events that one call can raise.
-pub const MAX_UNCOMMITTED_BLOCKS: usize = 32;
 const YEAR_US: u64 = 365 * 24 * 3600 * 1_000_000;
 
 /// How a new leader learns which block to extend.
@@ -76,9 +74,8 @@ impl Config {
             ),
             (options.checkpoint_rounds == 0, "checkpoint_rounds must be at least 1"),
             (
-                self.depth() * usize::from(options.checkpoint_rounds) > MAX_UNCOMMITTED_BLOCKS,
-                "more than 32 blocks could be uncommitted; lower pipeline or checkpoint_rounds, \
-                 or turn early_commands off",
+                self.sizing().largest_message_bytes > u16::MAX.into(),
+                "a message would exceed 64 kB; lower block_bytes, pipeline or checkpoint_rounds",
             ),
             (
                 options.clients && usize::from(self.block_bytes) < COMMAND_BYTES,

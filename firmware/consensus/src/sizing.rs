@@ -2,12 +2,13 @@
 
 use crate::chain::Chain;
 use crate::clients::{COMMAND_BYTES, REPLY_BYTES};
+use crate::event::EVENT_BYTES;
 use crate::records::OVERHEAD_BYTES;
 use crate::rules::Handover;
 use crate::wire::{HASH_BYTES, KEY_BYTES, VARINT_BYTES, varint_len};
 use crate::{Config, Protocol, VoteForwarding};
 
-/// The memory that a board gives its replica. The `Replica` itself takes under 8 kB more.
+/// The memory that a board gives its replica. The `Replica` itself takes under 4 kB more.
 pub const MEMORY_BYTES: usize = 48 * 1024;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -182,6 +183,8 @@ pub struct Layout {
     /// One message being built, and as much again for a role to keep one.
     pub scratch: usize,
     pub uplink: usize,
+    /// All the events that one call can raise.
+    pub events: usize,
     /// At least; the outbox also gets whatever is left over.
     pub outbox: usize,
 }
@@ -201,6 +204,7 @@ impl Layout {
             batch(1, lengths.proof),
             batch(signed, lengths.signed),
         ]);
+        let blocks = config.depth() * usize::from(config.options.checkpoint_rounds);
         let host_message = largest_host_message(config);
         let commands = config.depth().saturating_mul(config.payload_len()) / COMMAND_BYTES;
         let replies = if config.options.clients { commands.min(crate::POOL_COMMANDS) } else { 0 };
@@ -211,12 +215,14 @@ impl Layout {
             store,
             scratch,
             uplink: stored(&[batch(2, host_message), batch(2 * replies, REPLY_BYTES)]),
+            events: stored(&[batch(3 * blocks + 2 * config.depth() + 12, EVENT_BYTES)]),
             outbox: stored(&backlog(config)).saturating_add(OVERHEAD_BYTES + scratch),
         }
     }
 
     fn total(&self) -> usize {
-        let parts = [self.chain, self.store, self.scratch, self.scratch, self.uplink, self.outbox];
+        let Self { chain, store, scratch, uplink, events, outbox } = *self;
+        let parts = [chain, store, scratch, scratch, uplink, events, outbox];
         parts.into_iter().fold(0, usize::saturating_add)
     }
 }

@@ -1,12 +1,12 @@
 //! What goes into blocks, and what committing them does.
 
-use super::{Context, Core};
+use super::{Context, Core, Stage};
+use crate::Event;
 use crate::chain::{Domain, block_hash, digest};
+use crate::clients::REPLY_BYTES;
 use crate::host_wire::Up;
-use crate::records::{Label, Records};
 use crate::rules::mix;
-use crate::wire::{Key, Kind, NewView};
-use crate::{Event, clients::REPLY_BYTES};
+use crate::wire::{Key, NewView};
 
 impl Core<'_> {
     /// Clients' commands, or filler that differs from one proposal to the next.
@@ -47,11 +47,11 @@ impl Core<'_> {
         };
         if self.config.options.clients {
             self.service.apply(payload, |command, result| {
-                send_up(&mut self.uplink, &Up::Reply { command, result }, &mut [0; REPLY_BYTES]);
+                self.uplink.enqueue(&Up::Reply { command, result }, &mut [0; REPLY_BYTES]);
             });
         }
         self.chain.commit_oldest();
-        let view = self.view.number - u32::from(self.stage != super::Stage::Active);
+        let view = self.view.number - u32::from(self.stage != Stage::Active);
         let heights = self.heights_in(link);
         for height in heights.clone() {
             let hash = if height == *heights.end() {
@@ -85,13 +85,6 @@ impl Core<'_> {
     }
 
     pub(super) fn tell_host(&mut self, message: &Up<'_>) {
-        send_up(&mut self.uplink, message, self.scratch);
-    }
-}
-
-pub fn send_up(uplink: &mut Records<'_>, message: &Up<'_>, buffer: &mut [u8]) {
-    if let Ok(bytes) = postcard::to_slice(message, buffer) {
-        // The uplink is a plain queue, and nothing reads its keys.
-        uplink.push(Label::new(Key::new(Kind::Status, 0, 0)), bytes);
+        self.uplink.enqueue(message, self.scratch);
     }
 }

@@ -15,15 +15,16 @@ mod steady;
 mod trusted;
 mod votes;
 
-use heapless::{Deque, Vec};
+use heapless::Vec;
 
 pub use self::certificate::GENESIS_CERTIFICATE;
 pub use self::signing::NO_SUBJECT;
 use crate::chain::{Chain, GENESIS};
 use crate::clients::Service;
+use crate::event::EVENT_BYTES;
 use crate::planted::planted;
 use crate::records::{Label, Records};
-use crate::rules::{MAX_PIPELINE, MAX_UNCOMMITTED_BLOCKS};
+use crate::rules::MAX_PIPELINE;
 use crate::sizing::Layout;
 use crate::wire::{Key, Kind, Rank, Reader, Writer};
 use crate::{Config, Crypto, Event, Hash, NodeId, NodeSet, Phase, Protocol};
@@ -93,7 +94,7 @@ pub struct Core<'m> {
     pub store: Records<'m>,
     pub outbox: Records<'m>,
     pub uplink: Records<'m>,
-    pub events: Deque<Event, { 2 * MAX_UNCOMMITTED_BLOCKS + 32 }>,
+    pub events: Records<'m>,
     /// The highest certificate, which the store holds, and its block.
     pub best: (Rank, Hash),
     /// Every correct node has a certificate at least this high without being sent one.
@@ -119,9 +120,9 @@ impl<'m> Core<'m> {
             chain: Chain::new(&config, carve(layout.chain)),
             store: Records::new(carve(layout.store)),
             uplink: Records::new(carve(layout.uplink)),
+            events: Records::new(carve(layout.events)),
             scratch: carve(layout.scratch),
             outbox: Records::new(memory),
-            events: Deque::new(),
             best: (Rank::default(), GENESIS),
             common: Rank::default(),
             rounds: Vec::new(),
@@ -248,8 +249,7 @@ impl<'m> Core<'m> {
     }
 
     pub fn emit(&mut self, event: Event) {
-        // The queue holds all that one call can raise; a caller that does not drain it loses events.
-        self.events.push_back(event).ok();
+        self.events.enqueue(&event, &mut [0; EVENT_BYTES]);
     }
 
     fn set_phase(&mut self, phase: Phase) {

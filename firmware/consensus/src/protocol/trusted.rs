@@ -1,7 +1,6 @@
 //! The node's side of all that involves the host: clients, the trusted view change, and the
 //! baseline in which a trusted node orders every block.
 
-use super::ledger::send_up;
 use super::{Context, Core, Round, Stage};
 use crate::Protocol;
 use crate::host_wire::{Down, Up};
@@ -49,7 +48,7 @@ impl Core<'_> {
         {
             place.copy_from_slice(payload);
         }
-        send_up(&mut self.uplink, &Up::Report { view, committed, hash, payloads }, buffer);
+        self.uplink.enqueue(&Up::Report { view, committed, hash, payloads }, buffer);
     }
 
     /// Stands in for rounds 1 and 2.
@@ -75,7 +74,7 @@ impl Core<'_> {
         let scratch = core::mem::take(&mut self.scratch);
         let (payload, buffer) = scratch.split_at_mut(self.config.payload_len());
         self.fill_payload(payload, self.proposal_key(self.view.open_round));
-        send_up(&mut self.uplink, &Up::Request { height, payload }, buffer);
+        self.uplink.enqueue(&Up::Request { height, payload }, buffer);
         self.scratch = scratch;
     }
 
