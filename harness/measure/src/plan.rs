@@ -86,6 +86,8 @@ impl Chooser<'_> {
         let index = current.map_or_else(|| self.only_current(), Ok)?;
         self.taken.push(index);
         let (channel, name) = (&self.capture.channels()[index], self.capture.names([index]));
+        let and_times =
+            channel.untimed.as_ref().map(|why| format!("; and {why}")).unwrap_or_default();
         let mut calibration = match (channel.kind, channel.unit, self.args.gain) {
             (Kind::Digital, ..) => {
                 return Err(format!(
@@ -102,12 +104,12 @@ impl Chooser<'_> {
             }
             (_, None, None) => {
                 return Err(format!(
-                    "{name} has no unit; pass --unit A (or mA, uA), or --gain V_PER_A if it is in volts"
+                    "{name} has no unit; pass --unit A (or mA, uA), or --gain V_PER_A if it is in volts{and_times}"
                 ));
             }
             (_, Some(Unit::Volt), None) => {
                 return Err(format!(
-                    "{name} is in volts; pass --gain V_PER_A, the sensor's gain or the shunt's ohms"
+                    "{name} is in volts; pass --gain V_PER_A, the sensor's gain or the shunt's ohms{and_times}"
                 ));
             }
             (_, Some(Unit::Ampere | Unit::Watt), Some(_)) => {

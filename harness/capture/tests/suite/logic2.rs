@@ -13,7 +13,7 @@ fn floats(values: &[f64]) -> Vec<u8> {
 }
 
 /// Three samples of 2 V, half a second apart, from each of these times.
-pub fn analog_version_1(begins_s: &[f64]) -> Vec<u8> {
+fn analog_version_1(begins_s: &[f64]) -> Vec<u8> {
     let waveform = |&begin_s| {
         let counts = [5u64, 3].map(u64::to_le_bytes).concat();
         [floats(&[begin_s, 0.0, 10.0]), counts, 2f32.to_le_bytes().repeat(3)].concat()
@@ -23,7 +23,7 @@ pub fn analog_version_1(begins_s: &[f64]) -> Vec<u8> {
 }
 
 /// Each part starts low, lasts a second, and rises in its middle.
-pub fn digital_version_1(begins_s: &[f64]) -> Vec<u8> {
+fn digital_version_1(begins_s: &[f64]) -> Vec<u8> {
     let part = |&s: &f64| {
         [vec![0; 4], floats(&[1e6, s, s + 1.0]), 1u64.to_le_bytes().into(), floats(&[s + 0.5])]
             .concat()

@@ -2,6 +2,7 @@ mod damage;
 mod dialects;
 mod instruments;
 mod logic2;
+mod sigrok;
 mod wiring;
 
 use std::fs;

@@ -1,3 +1,5 @@
+mod flags;
+mod mutation;
 mod real_files;
 
 use std::path::Path;
