@@ -29,7 +29,7 @@ pub struct AnalogSummary {
     pub first_impossible_s: Option<f64>,
     /// Samples left out because they reach the stated clipping level.
     pub clipped: u64,
-    /// Samples in a flat top at `max`, in a signal that is not flat elsewhere: a sign of clipping.
+    /// At least this many samples form a flat top at `max`, in a signal that is not flat elsewhere: a sign of clipping.
     pub flat_top: u64,
 }
 

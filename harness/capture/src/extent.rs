@@ -52,7 +52,7 @@ fn higher<T: Value>(best: T, value: T) -> T {
     if value > best { value } else { best }
 }
 
-#[multiversion(targets("x86_64+avx2"))]
+#[multiversion(targets("x86_64+avx512f", "x86_64+avx2"))]
 fn sum_min_max<T: Value>(values: &[T]) -> (f64, f64, f64) {
     let mut sum = [0.0; LANES];
     let mut min = [T::from(f32::INFINITY); LANES];
@@ -106,6 +106,14 @@ pub(crate) struct Flatness {
 
 impl Flatness {
     pub fn add(&mut self, samples: Samples<'_>, top: f64) {
+        // A long run is counted only if a glance at every so many samples finds a flat top in it.
+        const GLANCE_EVERY: usize = 127;
+        let is_flat_at = |index: usize| (index - 3..=index).all(|i| samples.at(i).1 == top);
+        if samples.len() > 16 * GLANCE_EVERY
+            && !(3..samples.len()).step_by(GLANCE_EVERY).any(is_flat_at)
+        {
+            return;
+        }
         let (at_top, repeats, repeats_at_top) = match samples {
             Samples::Uniform { values, .. } => count_flat(values, top as f32),
             Samples::Timed { values, .. } => count_flat(values, top),

@@ -84,7 +84,7 @@ impl FromStr for ScaledUnit {
 
 /// The unit in a name such as `Current (uA)`, `I/mA`, `time_ms` or `CH1V`.
 pub(crate) fn unit_in_name(name: &str) -> Option<ScaledUnit> {
-    let lower = name.trim().to_lowercase();
+    let lower = name.trim().to_lowercase().replace('（', "(").replace('）', ")");
     let mut bracketed = lower.split(['(', '[']).skip(1).filter_map(|s| s.split([')', ']']).next());
     if let Some(unit) = bracketed.find_map(|text| text.parse().ok()) {
         return Some(unit);

@@ -50,7 +50,7 @@ fn of_analog(summary: &AnalogSummary, is_current: bool, is_timed: bool) -> Vec<S
         found.push(format!("slows down for {long_steps} steps, which are integrated; --max-step SECONDS makes them gaps"));
     }
     if is_current && flat_top > 0 {
-        found.push(format!("is flat at its maximum for {flat_top} samples and may have clipped, which would make the energy too low; --clip {max} leaves them out"));
+        found.push(format!("is flat at its maximum for at least {flat_top} samples and may have clipped, which would make the energy too low; --clip {max} leaves them out"));
     }
     if is_current && summary.integral < 0.0 {
         found.push("is negative on average; check the sensor's direction and its --offset".into());

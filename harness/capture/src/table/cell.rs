@@ -68,7 +68,7 @@ impl Decimal {
 
 /// Any number. A word for a missing reading is NaN.
 pub fn number(cell: &[u8], decimal: Decimal) -> Option<f64> {
-    const MISSING: [&[u8]; 7] = [b"na", b"n/a", b"#n/a", b"null", b"none", b"-", b"-nan(ind)"];
+    const MISSING: [&[u8]; 6] = [b"na", b"n/a", b"#n/a", b"null", b"none", b"-nan(ind)"];
     let value = normalize(cell, decimal).and_then(|plain| fast_float2::parse(plain).ok());
     value.or_else(|| MISSING.iter().any(|word| cell.eq_ignore_ascii_case(word)).then_some(f64::NAN))
 }
@@ -137,35 +137,4 @@ pub fn level(cell: &[u8], decimal: Decimal) -> Option<Bits> {
 pub fn hex_word(cell: &[u8]) -> Option<Bits> {
     let digits = str::from_utf8(cell).ok()?.trim_start_matches("0x");
     Some(Bits { high: u16::from_str_radix(digits, 16).ok()?.into(), unknown: 0 })
-}
-
-/// Reads `-12.345` from the start of `bytes`, and gives its length. This is exact, and quicker
-/// than [`number`], to which it leaves long numbers. It stops before an exponent.
-#[inline(always)]
-pub fn plain_decimal(bytes: &[u8], mark: u8) -> Option<(f64, usize)> {
-    const POWERS_OF_TEN: [f64; 16] =
-        [1e0, 1e1, 1e2, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8, 1e9, 1e10, 1e11, 1e12, 1e13, 1e14, 1e15];
-    let window: &[u8; 32] = bytes.first_chunk()?;
-    let start = usize::from(window[0] == b'-');
-    let (mut mantissa, point) = more_digits(window, start, 0);
-    let (mut end, mut decimals) = (point, 0);
-    if window.get(point) == Some(&mark) {
-        (mantissa, end) = more_digits(window, point + 1, mantissa);
-        decimals = end - point - 1;
-    }
-    // Up to 15 digits, both operands are exact, so their quotient is correctly rounded.
-    if !(1..=15).contains(&(point - start + decimals)) {
-        return None;
-    }
-    let magnitude = mantissa as f64 / POWERS_OF_TEN[decimals];
-    Some((if start == 1 { -magnitude } else { magnitude }, end))
-}
-
-#[inline(always)]
-fn more_digits(window: &[u8; 32], mut at: usize, mut value: i64) -> (i64, usize) {
-    while let Some(digit @ 0..=9) = window.get(at).map(|byte| byte.wrapping_sub(b'0')) {
-        value = value.wrapping_mul(10).wrapping_add(digit.into());
-        at += 1;
-    }
-    (value, at)
 }

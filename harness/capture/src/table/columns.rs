@@ -188,16 +188,24 @@ impl Planner<'_> {
         }
         let mut channel = self.channel(name.clone(), Kind::Analog, self.unit(column, notes));
         channel.unprefixed = self.vendor == Vendor::Otii;
-        if self.hints.unit_named_for(&channel).is_none() && self.is_digital(column) {
+        let is_hinted = self.hints.unit_named_for(&channel).is_some();
+        if !is_hinted && self.is_digital(column) {
             digital(Role::Level, vec![name])
-        } else if column.mostly(is_numeric) || (column.cells.is_empty() && channel.unit.is_some()) {
+        } else if column.mostly(is_numeric)
+            || is_hinted
+            || (column.cells.is_empty() && channel.unit.is_some())
+        {
             Some(Signal { column: index, role: Role::Analog, channels: vec![channel] })
         } else {
-            if !column.cells.is_empty() {
-                notes.push(format!(
-                    "{name:?} holds text such as {:.40?}, and is skipped",
-                    column.cells[0]
-                ));
+            match column.cells.first() {
+                Some(text) => notes.push(format!(
+                    "{name:?} holds text such as {:?}, and is skipped",
+                    text.chars().take(40).collect::<String>()
+                )),
+                None if !column.name.is_empty() => notes.push(format!(
+                    "{name:?} is blank in the first rows, and is skipped; --unit NAME=UNIT reads it"
+                )),
+                None => {}
             }
             None
         }
@@ -209,8 +217,8 @@ impl Planner<'_> {
             .iter()
             .any(|word| name.contains(word));
         let is_level = |cell: &[u8]| {
-            cell::level(cell, self.head.decimal).is_some()
-                && !cell.contains(&self.head.decimal.mark())
+            let has_decimals = cell.contains(&self.head.decimal.mark());
+            cell::level(cell, self.head.decimal).is_some() && !has_decimals
         };
         // One odd cell among many levels is damage, which reading the body will name.
         let odd = column.cells.iter().filter(|cell| !is_level(cell.as_bytes())).count();
@@ -219,7 +227,9 @@ impl Planner<'_> {
                 .cells
                 .iter()
                 .any(|cell| !is_level(cell.as_bytes()) && !is_numeric(cell.as_bytes()));
-        let has_levels = column.cells.len() > odd && (odd == 0 || is_damaged);
+        let has_levels = column.cells.len() > odd
+            && (odd == 0 || is_damaged)
+            && self.head.settings.value_units().is_empty();
         column.subtitle == "logic"
             || name.ends_with("-digital")
             || (has_levels

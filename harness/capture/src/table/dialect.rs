@@ -7,6 +7,8 @@ use crate::Decimal;
 
 /// In order of preference. A space stands for any run of white space.
 const DELIMITERS: [u8; 5] = [b'\t', b';', b',', b'|', b' '];
+/// After a `#` these are damaged cells, not remarks.
+const SPREADSHEET_ERRORS: [&[u8]; 6] = [b"DIV/0!", b"N/A", b"NAME?", b"NUM!", b"REF!", b"VALUE!"];
 /// No line is split into more cells than this, so a table has fewer columns.
 pub const MAX_CELLS: usize = 512;
 
@@ -58,6 +60,7 @@ pub fn comment(line: &[u8], delimiter: u8) -> Option<&[u8]> {
             Some(&line[1..])
         }
         [b';', ..] if delimiter == b';' => None,
+        [b'#', text @ ..] if SPREADSHEET_ERRORS.iter().any(|error| text.starts_with(error)) => None,
         [b'#' | b';' | b'%', text @ ..] | [b'/', b'/', text @ ..] => Some(text),
         _ => None,
     }

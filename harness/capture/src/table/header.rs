@@ -133,7 +133,14 @@ impl Head {
                 above.iter().rev().filter(|row| row.is_comment).find(is_list).into_iter().collect();
         }
         let last = candidates.pop().filter(|row| is_names(row, width));
-        let units = last.filter(|row| is_units(row, width));
+        // Under a row that names the time, another that does not holds units, known or not.
+        let has_time = |row: &&Row| {
+            row.width() >= width
+                && !row.is_numeric_at(1)
+                && row.cells.iter().any(|cell| names_time(cell))
+        };
+        let is_second = |row: &&Row| !has_time(row) && candidates.last().is_some_and(has_time);
+        let units = last.filter(|row| is_units(row, width) || is_second(row));
         let names = if units.is_some() {
             candidates.pop().filter(|row| is_names(row, width))
         } else {
@@ -152,6 +159,9 @@ impl Head {
         }
         // Rigol puts settings to the right of the names: `Increment` above its value, or `tInc = 1e-9`.
         for (index, name) in names.iter().flat_map(|row| row.cells.iter().enumerate()).skip(width) {
+            if let Some(column) = self.columns.get_mut(index).filter(|_| is_rigol_setting(name)) {
+                *column = Column::default();
+            }
             self.settings.add_row(&[name.as_str(), units.map_or("", |row| row.cell(index))]);
         }
         let listed: Vec<_> =
@@ -212,6 +222,10 @@ fn rows_of(lines: &[(u64, &[u8])], delimiter: u8) -> Vec<Row> {
     rows.filter(|row| row.width() > 0).collect()
 }
 
+fn is_rigol_setting(name: &str) -> bool {
+    name.contains('=') || ["start", "increment"].iter().any(|key| name.eq_ignore_ascii_case(key))
+}
+
 fn is_old_tektronix(row: &Row) -> bool {
     row.cell(0) == "Record Length" && row.is_numeric_at(3) && row.is_numeric_at(4)
 }
@@ -235,9 +249,13 @@ fn body_start(rows: &[Row]) -> Option<usize> {
         let stands_alone =
             is_wide && row.width() == key + 1 && next.is_some_and(|next| !next.is_numeric_at(key));
         // A first row whose time is damaged must not pass for a header.
-        let is_damaged = row.cell(key).trim_start_matches('-').starts_with(char::is_numeric)
-            && row.is_numeric_at(key + 1)
-            && next.is_some_and(|next| next.is_numeric_at(key));
+        let before = rows[..index].iter().rfind(|row| !row.is_comment);
+        let is_damaged = row.is_numeric_at(key + 1)
+            && next.is_some_and(|next| next.is_numeric_at(key))
+            && (row.cell(key).trim_start_matches('-').starts_with(char::is_numeric)
+                || before.is_some_and(|before| {
+                    !is_data(before) && before.cells.iter().any(|cell| names_time(cell))
+                }));
         is_damaged
             || row.is_numeric_at(key)
                 && !stands_alone
@@ -280,14 +298,16 @@ fn columns_of(path: &Path, body: &[&Row]) -> Result<Vec<Column>, Error> {
     Ok((0..width).map(|index| Column { cells: cells(index), ..Column::default() }).collect())
 }
 
+fn names_time(cell: &str) -> bool {
+    const NAMES: [&str; 6] = ["time", "timestamp", "t", "x", "x-axis", "sequence"];
+    let name = cell.split(['(', '[']).next().unwrap_or_default().trim();
+    NAMES.iter().any(|known| name.eq_ignore_ascii_case(known))
+}
+
 /// Whether a row could name the columns, and is not a title or a setting with its value.
 fn is_names(row: &Row, width: usize) -> bool {
     let first = row.cell(0).to_lowercase();
-    let heads_times = ["", "x", "x-axis", "sequence"].contains(&first.as_str())
-        || first
-            .split(['(', '['])
-            .next()
-            .is_some_and(|name| ["time", "timestamp"].contains(&name.trim()));
+    let heads_times = first.is_empty() || names_time(&first);
     let has_values = (1..width).any(|index| is_numeric(row.cell(index).as_bytes()));
     let is_setting = has_values || first.contains([':', '=']) || first.ends_with("units");
     row.width() >= width.min(2) && (heads_times || !is_setting)

@@ -8,6 +8,7 @@ mod clock;
 mod columns;
 mod dialect;
 mod header;
+mod numeric;
 mod rows;
 mod settings;
 mod stream;

@@ -3,6 +3,7 @@
 use super::cell::{self, Bits, Stamp};
 use super::clock::Clock;
 use super::dialect::{Splitter, comment};
+use super::numeric::{Numeric, plain_decimal};
 use super::text::{CHUNK_BYTES, decode, ending_length, split_line};
 use crate::Decimal;
 use crate::digital::Levels;
@@ -19,6 +20,20 @@ pub struct Layout {
     pub first_date: Option<Stamp>,
     /// The table has several groups of unequal length, so a row may end early.
     pub is_ragged: bool,
+}
+
+impl Layout {
+    fn numeric(&self) -> Option<Numeric> {
+        let (Clock::Count { start_s, unit_s }, [Role::Time, values @ ..]) =
+            (self.clock, &self.roles[..])
+        else {
+            return None;
+        };
+        let numeric =
+            Numeric { delimiter: self.delimiter, mark: self.decimal.mark(), start_s, unit_s };
+        (values.iter().all(|&role| role == Role::Analog) && numeric.delimiter != numeric.mark)
+            .then_some(numeric)
+    }
 }
 
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -91,7 +106,7 @@ impl<'a> Parser<'a> {
         if chunk.len() == CHUNK_BYTES && split_line(chunk).1.is_empty() {
             return Err(format!("the line is longer than {CHUNK_BYTES} bytes"));
         }
-        let mut rest = chunk;
+        let (mut rest, numeric) = (chunk, self.layout.numeric());
         while !rest.is_empty() {
             if let Some(length) = self.read_plain_row(rest) {
                 rest = &rest[length..];
@@ -104,6 +119,9 @@ impl<'a> Parser<'a> {
                 rest = after;
             }
             rows.push(&self.cells, self.layout)?;
+            if let Some(numeric) = numeric.filter(|_| rows.first.is_some()) {
+                rest = &rest[numeric.read_rows(rest, rows)..];
+            }
         }
         Ok(())
     }
@@ -121,7 +139,7 @@ impl<'a> Parser<'a> {
             }
             let rest = &bytes[at..];
             if (role == Role::Analog || (role == Role::Time && counts_time))
-                && let Some((value, length)) = cell::plain_decimal(rest, decimal.mark())
+                && let Some((value, length)) = plain_decimal(rest, decimal.mark())
                 && is_end(rest[length])
             {
                 self.cells[index] = Cell::Number(value);

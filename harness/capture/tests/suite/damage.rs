@@ -16,6 +16,8 @@ fn damage_names_its_line_in_any_chunk() {
     for line in [2, 3, 1500, 39_000] {
         for (row, why) in [
             ("2.0x,2.0", "is not a time"),
+            ("about 1,2.0", "is not a time"),
+            ("#DIV/0!,2.0", "is not a time"),
             ("38.9975,2.o", "is not a number"),
             ("38.9975", "ends after 1 of 2 cells"),
             ("38.9975,2,2", "more"),
@@ -24,7 +26,7 @@ fn damage_names_its_line_in_any_chunk() {
         ] {
             let mut lines: Vec<_> = clean.lines().collect();
             lines[line - 1] = row;
-            if line > 2 || why.contains("is not") {
+            if line > 2 || why.contains("is not") || why == "no time" {
                 let error = refusal(lines.join("\r\n"));
                 assert!(
                     error.contains(&format!("line {line}: ")) && error.contains(why),

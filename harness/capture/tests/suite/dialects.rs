@@ -1,8 +1,8 @@
 //! One table, saved in every way that people save tables.
 
-use eesmr_capture::{Decimal, Hints};
+use eesmr_capture::{Capture, Decimal, Hints, Rail, Wiring};
 
-use crate::{read, read_with, refusal};
+use crate::{Recorder, folder, read, read_with, refusal};
 
 const CLEAN: &str = "Time (s),I (mA),D0\n0.0,1.5,0\n0.5,2.5,1\n1.0,4.5,0\n";
 const EXPECTED: &str = "I (mA) [A] 3 samples, integral 2.7500e-3; D0 2 edges";
@@ -35,6 +35,7 @@ fn every_spelling_gives_the_same_result() {
         CLEAN.replace("1.5", "+15E-1").replace("0.0", "0"),
         CLEAN.replace("0.5,", "# a remark, with 1 comma\n0.5,"),
         CLEAN.replace(",0\n", ",FALSE\n").replace(",1\n", ",TRUE\n"),
+        CLEAN.replace("D0\n", "D0\n-,peak,level\n"),
         semicolons.clone(),
         semicolons.replace('.', ","),
         format!("sep=;\n{semicolons}"),
@@ -69,6 +70,7 @@ fn units_stand_in_names_or_in_a_row_of_their_own() {
         "time [ms],I [mA]",
         "time_ms,current_mA",
         "t/ms,I/mA",
+        "time（ms）,I（mA）",
         "TIME (MS),CURRENT (MA)",
         "Time in ms,Current in mA",
         "time,I\nms,mA",
@@ -143,25 +145,26 @@ fn hints_settle_what_is_ambiguous() {
 }
 
 #[test]
-fn the_quick_parser_agrees_with_the_standard_one() {
-    for text in [
-        "0.1",
-        "-0.000004508",
-        "123456789.012345",
-        "0.018740074709057808",
-        "7.",
-        ".5",
-        "-0",
-        "1e-3",
-    ] {
-        let rows = format!("0,{text}\n").repeat(20);
-        assert_eq!(
-            read(format!("t (s),E (J)\n{rows}")).analog(0).max,
-            text.parse::<f64>().unwrap()
-        );
-        assert_eq!(
-            read(format!("t (s),E (J)\n{rows}")).analog(0).min,
-            text.parse::<f64>().unwrap()
-        );
+fn the_quick_parsers_agree_with_the_standard_one() {
+    let digits = "907182736455463728190";
+    let mut texts: Vec<String> =
+        ["7.", ".5", "-.5", "-0", "1e-3", "0.000004508"].map(String::from).into();
+    for length in 1..digits.len() {
+        texts.push(digits[..length].into());
+        let split = |point| format!("{}.{}", &digits[..point], &digits[point..length]);
+        texts.extend((1..length).flat_map(|point| [split(point), format!("-{}", split(point))]));
+    }
+    // A time and a value take the fast path, and a row with a level in it takes the general one.
+    for (header, level) in [("", ""), (",D0", ",1")] {
+        let rows: String = texts.iter().map(|text| format!("0,{text}{level}\n")).collect();
+        let folder = folder(&[("file", format!("t (s),E (J){header}\n{rows}"))]);
+        let (wiring, mut sink) =
+            (Wiring { marker: None, rails: vec![Rail::new(0)] }, Recorder::default());
+        Capture::open(&[folder.path()], &Hints::default())
+            .unwrap()
+            .read(&wiring, &mut sink, &|_| ())
+            .unwrap();
+        let found: Vec<_> = sink.samples.iter().map(|sample| sample.2).collect();
+        assert_eq!(found, texts.iter().map(|text| text.parse().unwrap()).collect::<Vec<f64>>());
     }
 }

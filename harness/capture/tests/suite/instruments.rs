@@ -55,6 +55,14 @@ fn ppk2() {
 }
 
 #[test]
+fn ppk2_with_its_columns_reordered() {
+    check(
+        "D0-D1,Timestamp(ms),Current(uA)\nX0,0,2.0\n11,10,2.0\n00,20,2.0\n",
+        "D0 1 edges; D1 2 edges; Current(uA) [A] 3 samples, integral 4.0000e-8",
+    );
+}
+
+#[test]
 fn lpm01a() {
     check(
         "# Average: 2 mAh\nCurrent (uA),rx timestamp (us),board timestamps (ms)\n2,0,1000\n2,900,1000\n2,2000,1000\n",
