@@ -50,10 +50,12 @@ pub struct Args {
 pub fn run(args: &Args, out: &mut dyn Write) -> Result<Exit> {
     let experiment = Experiment::load(&args.experiment)?;
     let spec = RackSpec::load(args.rack.as_deref())?;
+    spec.check_room(&experiment.trials)?;
     let directory = args.out.clone().unwrap_or_else(|| default_directory(&experiment, args.resume));
     eesmr_runner::check_output(&directory, args.resume)?;
     check::warn(&experiment);
 
+    anyhow::ensure!(spec.kind == eesmr_rack::Kind::Emulated, "this build has no drivers");
     let rack = EmulatedRack(spec.clone());
     let image = origin(&experiment.firmware).image()?;
     let cores = thread::available_parallelism().unwrap_or(NonZeroUsize::MIN);

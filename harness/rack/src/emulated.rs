@@ -25,7 +25,7 @@ impl EmulatedRack {
             offset_tolerance_v: spec.offset_tolerance.0,
             noise_v: emulation.noise.0,
             ceiling_v: spec.ceiling_v(),
-            ..emulator::Sensor::new(emulated_rail(rail))
+            ..emulator::Sensor::new(rail.into())
         };
         let board = |board: &Board| emulator::BoardConfig {
             sensors: board.rails.iter().map(sensor).collect(),
@@ -139,7 +139,7 @@ impl Meter for EmulatedBench {
         for (index, board) in self.boards.iter().enumerate() {
             for (rail, spec) in &board.rails {
                 let current_a = current_a.map(|current_a| current_a(spec));
-                self.rack.set_reference_current(index, emulated_rail(*rail), current_a);
+                self.rack.set_reference_current(index, (*rail).into(), current_a);
             }
         }
         true
@@ -153,10 +153,12 @@ impl Meter for EmulatedBench {
     }
 }
 
-fn emulated_rail(rail: Rail) -> emulator::Rail {
-    match rail {
-        Rail::Mcu => emulator::Rail::Mcu,
-        Rail::Radio => emulator::Rail::Radio,
+impl From<Rail> for emulator::Rail {
+    fn from(rail: Rail) -> Self {
+        match rail {
+            Rail::Mcu => Self::Mcu,
+            Rail::Radio => Self::Radio,
+        }
     }
 }
 

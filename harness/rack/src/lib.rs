@@ -5,6 +5,7 @@
 //! go to the caller's sinks and log bytes back to the caller.
 
 mod bench;
+mod checkup;
 mod emulated;
 mod seating;
 mod session;
@@ -12,8 +13,12 @@ mod spec;
 mod trial;
 
 pub use bench::{Bench, Boards, Meter, Rack, RackFault, Sinks, Stop};
+pub use checkup::{Checkup, Finding, Level};
 pub use emulated::EmulatedRack;
 pub use seating::seat_nodes;
 pub use session::NodeOutput;
-pub use spec::{Board, Emulation, Kind, RackSpec, Rail, RailSpec, schema};
+pub use spec::{
+    Board, Driver, Emulation, Kind, MeterSpec, Mishap, MishapKind, RackSpec, Rail, RailSpec,
+    TooSmall, Wiring, schema,
+};
 pub use trial::{Observer, Outcome, Progress, run_trial};

@@ -3,8 +3,9 @@
 use std::time::Duration;
 
 use eesmr_control::{
-    Answer, Command, Deframer, Fault, Frame, Progress, Refusal, Report, Summary, VERSION,
+    Answer, Command, Deframer, Fault, Frame, Hello, Progress, Refusal, Report, Summary, VERSION,
 };
+use eesmr_image::Image;
 
 use crate::{Bench, Board, RackFault, Stop};
 
@@ -60,9 +61,22 @@ impl<'a> Session<'a> {
         self.lines.into_iter().map(|line| line.output).collect()
     }
 
+    /// Flashes the boards, and has each prove that it runs the image.
+    pub fn boot(&mut self, image: &Image, run_id: u64) -> Result<(), Stop> {
+        self.bench.flash(image)?;
+        self.await_boot()?;
+        let image_bytes = image.flash.len() as u32;
+        let expected = Hello { control_version: VERSION, run_id, image_sha256: image.sha256 };
+        let answers = self.call(|_, _| Some(Command::Hello { run_id, image_bytes }))?;
+        match answers.into_iter().find(|&(_, answer)| answer != Answer::Hello(expected)) {
+            Some((node, _)) => Err(self.fault(node, "it runs another image", OLD_IMAGE)),
+            None => Ok(()),
+        }
+    }
+
     /// Waits until every board has booted. One whose announcement is lost still gets its chance
     /// to answer a command.
-    pub fn await_boot(&mut self) -> Result<(), Stop> {
+    fn await_boot(&mut self) -> Result<(), Stop> {
         let deadline = self.bench.now() + REPLY_TIMEOUT;
         while self.bench.now() < deadline && self.lines.iter().any(|line| line.expected.is_none()) {
             self.pump(deadline)?;
@@ -191,10 +205,10 @@ impl<'a> Session<'a> {
 const WAS_RESET: &str = "it was reset in mid-run";
 const CHECK_POWER: &str = "Check its USB cable and the hub's power";
 const CHECK_RACK: &str = "Mend that, or replace the board";
-pub(crate) const OLD_IMAGE: &str =
+const OLD_IMAGE: &str =
     "The new image did not take; check that the probe and the serial port belong to one board";
 
 fn board_fault(boards: &[Board], node: usize, cause: String, remedy: &str) -> Stop {
-    let part = format!("board {}", boards[node].name);
+    let part = boards[node].part();
     Stop::Rack(RackFault { part, node: Some(node), cause, remedy: remedy.into() })
 }

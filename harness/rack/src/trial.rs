@@ -2,12 +2,12 @@
 
 use std::time::Duration;
 
-use eesmr_control::{Answer, Command, Hello, PREAMBLE_US, VERSION};
+use eesmr_control::{Command, PREAMBLE_US};
 use eesmr_crypto::KeyPair;
 use eesmr_experiment::Trial;
 use eesmr_image::Image;
 
-use crate::session::{OLD_IMAGE, Session};
+use crate::session::Session;
 use crate::{Bench, Board, NodeOutput, Sinks, Stop};
 
 /// Time for every board to get the start command, retries included.
@@ -74,22 +74,10 @@ struct Run<'a> {
 impl Run<'_> {
     /// Everything up to an armed meter.
     fn prepare(&mut self, image: &Image) -> Result<(), Stop> {
-        self.session.bench.flash(image)?;
-        self.session.await_boot()?;
-        self.greet(image)?;
+        self.session.boot(image, self.run_id)?;
         self.configure()?;
         let overhead = BARRIER_LEAD + Duration::from_micros(PREAMBLE_US) + TICK;
         self.session.bench.arm(self.trial.timeout + overhead)
-    }
-
-    fn greet(&mut self, image: &Image) -> Result<(), Stop> {
-        let (run_id, image_bytes) = (self.run_id, image.flash.len() as u32);
-        let expected = Hello { control_version: VERSION, run_id, image_sha256: image.sha256 };
-        let answers = self.session.call(|_, _| Some(Command::Hello { run_id, image_bytes }))?;
-        match answers.into_iter().find(|&(_, answer)| answer != Answer::Hello(expected)) {
-            Some((node, _)) => Err(self.session.fault(node, "it runs another image", OLD_IMAGE)),
-            None => Ok(()),
-        }
     }
 
     fn configure(&mut self) -> Result<(), Stop> {
