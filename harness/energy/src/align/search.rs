@@ -132,18 +132,23 @@ impl<'a> Search<'a> {
             mark: marks_s.len() - 1 - pair.mark,
             edge: edges_s.len() - 1 - pair.edge,
         };
-        let forwards = |from| track(marks_s, edges_s, from, at(from), tolerance).in_company();
-        let backwards = |from| {
+        let forwards =
+            |from, credit| track(marks_s, edges_s, from, at(from), tolerance, credit).in_company();
+        let backwards = |from, credit| {
             let (marks_s, edges_s) = (&self.mirrored_marks_s, &self.mirrored_edges_s);
-            track(marks_s, edges_s, mirror(from), at(from).mirrored(), tolerance).in_company()
+            track(marks_s, edges_s, mirror(from), at(from).mirrored(), tolerance, credit)
+                .in_company()
         };
         let is_new = |pair: &Pair| !found.placements.iter().any(|known| known.contains(*pair));
         if !is_new(&seed.pair) {
             return;
         }
-        let last = Some(forwards(seed.pair).pairs.pop().unwrap_or(seed.pair)).filter(is_new);
+        let onwards = forwards(seed.pair, 0);
         let placement =
-            last.map(|last| forwards(backwards(last).pairs.pop().map_or(seed.pair, mirror)));
+            Some(onwards.pairs.last().copied().unwrap_or(seed.pair)).filter(is_new).map(|last| {
+                let back = backwards(last, onwards.matches());
+                forwards(back.pairs.last().copied().map_or(seed.pair, mirror), back.matches())
+            });
         found.seeds_followed += 1;
         found.placements.extend(placement.filter(|placement| placement.pairs.len() >= MIN_MATCHES));
         found.placements.sort_by_key(|placement| std::cmp::Reverse(placement.matches()));

@@ -14,7 +14,7 @@ const SKIP: f64 = -4.0;
 const MAX_SKIPS_CHARGED: usize = 2;
 const UNCOUNTED_WRAP: f64 = -4.0;
 /// A reading this far behind the best is dropped.
-const BEAM: f64 = 50.0;
+const BEAM: f64 = 42.0;
 /// A reading that wins by less than this has not shown that it is right.
 const MARGIN: f64 = 3.0;
 /// Where the log or the capture ends, nothing more can expose a slip. So there a reading must win
@@ -23,8 +23,10 @@ const FINAL_MARGIN: f64 = 20.0;
 const MAX_READINGS: usize = 64;
 /// Edges tried on each side of a prediction, and after the last match.
 const MAX_CANDIDATES: usize = 8;
-/// With this many misses more than matches, the start was false or the capture is over.
-const MAX_NET_MISSES: i64 = 2000;
+/// A pass ends when its misses, each worth this many matches, outweigh the matches so far and this
+/// much more. Then the start was false, or the capture is over.
+const MISS_WEIGHT: usize = 3;
+const PATIENCE: usize = 96;
 const WRAP_S: f64 = (1u64 << 32) as f64 / 1e6;
 
 /// One way to match the marks so far.
@@ -51,19 +53,21 @@ struct Tracker<'a> {
     nodes: Vec<Node>,
 }
 
-/// The matches from `start` onwards. `filter` stands at `start`.
+/// The matches from `start` onwards. `filter` stands at `start`, and `credit` is the number of
+/// matches that vouch for it.
 pub fn track(
     marks_s: &[f64],
     edges_s: &[f64],
     start: Pair,
     filter: Filter,
     tolerance: Tolerance,
+    credit: usize,
 ) -> Placement {
     let nodes = vec![Node { pair: start, previous: 0, doubtful: false }];
     let mut tracker = Tracker { edges_s, tolerance, nodes };
     let mut readings =
         vec![Reading { filter, score: 0.0, node: 0, edge: start.edge, cursor: start.edge + 1 }];
-    let (mut matches, mut net_misses) = (Vec::new(), 0);
+    let (mut matches, mut credit) = (Vec::new(), credit + PATIENCE);
     for (mark, &mark_s) in marks_s.iter().enumerate().skip(start.mark + 1) {
         for reading in &mut readings {
             tracker.branch(reading, mark_s, &mut matches);
@@ -73,9 +77,10 @@ pub fn track(
         let best = readings[0];
         readings.truncate(MAX_READINGS);
         readings.retain(|reading| reading.score >= best.score - BEAM);
-        net_misses += if tracker.nodes[best.node].pair.mark == mark { -1 } else { 1 };
-        if net_misses > MAX_NET_MISSES {
-            break;
+        match credit.checked_sub(MISS_WEIGHT) {
+            _ if tracker.nodes[best.node].pair.mark == mark => credit += 1,
+            Some(rest) => credit = rest,
+            None => break,
         }
     }
     let winner = readings[0];
@@ -104,9 +109,14 @@ impl Tracker<'_> {
         };
         let centre = seek(edges_s, from.cursor, expected.time_s());
         let next = from.edge + 1..edges_s.len().min(from.edge + 1 + MAX_CANDIDATES);
-        let near = centre.saturating_sub(MAX_CANDIDATES).max(next.end)
-            ..edges_s.len().min(centre + MAX_CANDIDATES);
-        next.clone().chain(near).for_each(|edge| offer(&expected, edge, 0.0));
+        let admits = |edge: &usize| expected.admits(edges_s[*edge]);
+        let before = (from.edge + 1..centre).rev().take(MAX_CANDIDATES).take_while(admits);
+        let after = (centre..edges_s.len()).take(MAX_CANDIDATES).take_while(admits);
+        before.chain(after).for_each(|edge| offer(&expected, edge, 0.0));
+        // However far off the prediction is, the next edges are likely ones.
+        for edge in next.start..next.end.min(centre.saturating_sub(MAX_CANDIDATES)) {
+            offer(&expected, edge, 0.0);
+        }
 
         // Firmware that slept through a wrap of its clock reports too short a silence.
         if edges_s[next.end - 1] - expected.time_s() > WRAP_S / 2.0 {

@@ -66,6 +66,20 @@ impl Reducer {
         Self { marker: None, edges_s: Vec::new(), rails, error: None }
     }
 
+    /// Keeps no overview and no excerpts, which is quicker.
+    #[must_use]
+    pub fn without_views(mut self) -> Self {
+        self.rails.iter_mut().for_each(RailReducer::drop_views);
+        self
+    }
+
+    /// Leaves every interval's noise at zero, which is quicker. Not for a trace to be analysed.
+    #[must_use]
+    pub fn without_noise(mut self) -> Self {
+        self.rails.iter_mut().for_each(RailReducer::drop_noise);
+        self
+    }
+
     /// The trace, or the first thing that was wrong with the stream.
     pub fn finish(self) -> Result<Trace, ReduceError> {
         if let Some(error) = self.error {

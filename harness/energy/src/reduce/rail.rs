@@ -59,13 +59,27 @@ pub struct RailReducer {
     open: Interval,
     /// The sum of the distances between neighbouring samples of the open interval, and their count.
     distances: (f64, u64),
-    overview: OverviewBuilder,
-    excerpts: ExcerptRecorder,
+    /// How many distances an interval's noise is estimated from.
+    noise_samples: u64,
+    views: Option<(OverviewBuilder, ExcerptRecorder)>,
 }
 
 impl RailReducer {
     pub fn new(limits: Limits) -> Self {
-        Self { limits, ..Self::default() }
+        Self {
+            limits,
+            noise_samples: NOISE_SAMPLES,
+            views: Some(Default::default()),
+            ..Self::default()
+        }
+    }
+
+    pub fn drop_views(&mut self) {
+        self.views = None;
+    }
+
+    pub fn drop_noise(&mut self) {
+        self.noise_samples = 0;
     }
 
     pub fn has_passed(&self, time_s: f64) -> bool {
@@ -101,13 +115,15 @@ impl RailReducer {
         }
         self.open.incomplete |= self.open.samples == 0;
         self.close();
+        let (overview, excerpts) =
+            self.views.map(|(o, e)| (o.finish(), e.finish())).unwrap_or_default();
         RailTrace {
             extent_s: self.last.map(|last| (self.first_s, last.time_s)),
             intervals: self.closed,
             gaps: self.gaps,
             gap_s: self.gap_s,
-            overview: self.overview.finish(),
-            excerpts: self.excerpts.finish(),
+            overview,
+            excerpts,
         }
     }
 
@@ -129,7 +145,8 @@ impl RailReducer {
             self.advance(Point { time_s, value: values[start].into() }, edges_s);
 
             let edge_s = edges_s.get(self.closed.len()).copied().unwrap_or(f64::INFINITY);
-            let bin_end_s = self.overview.seek(time_s);
+            let bin_end_s =
+                self.views.as_mut().map_or(f64::INFINITY, |(overview, _)| overview.seek(time_s));
             let mut end = first_failing(start + 1..values.len().min(start + MAX_RUN), |index| {
                 chunk.time_s(index) <= edge_s && chunk.time_s(index) < bin_end_s
             });
@@ -186,7 +203,7 @@ impl RailReducer {
             reached = edge;
         }
         self.add_trapezoid(reached, to);
-        if self.open.samples > 0 && self.distances.1 < NOISE_SAMPLES {
+        if self.open.samples > 0 && self.distances.1 < self.noise_samples {
             self.distances = (self.distances.0 + rise.abs(), self.distances.1 + 1);
         }
     }
@@ -210,36 +227,44 @@ impl RailReducer {
         self.open.clipped += (low + high).min(summary.count);
         self.open.dark += summary.count_where(values, |value| value < dark_below);
 
-        let wanted = (NOISE_SAMPLES - self.distances.1) as usize;
-        let head = &values[..values.len().min(wanted + 1)];
-        self.distances.0 += total_distance(head);
-        self.distances.1 += head.len() as u64 - 1;
+        if self.distances.1 < self.noise_samples {
+            let wanted = (self.noise_samples - self.distances.1) as usize;
+            let head = &values[..values.len().min(wanted + 1)];
+            self.distances.0 += total_distance(head);
+            self.distances.1 += head.len() as u64 - 1;
+        }
 
         self.last = Some(Point { time_s: last_s, value: values[values.len() - 1].into() });
         if steps > 0.0 {
             self.slack_s = (last_s - chunk.time_s(range.end - 2)) / 4.0;
         }
-        self.overview.add(summary);
-        self.excerpts.add(self.closed.len(), chunk, range);
+        if let Some((overview, excerpts)) = &mut self.views {
+            overview.add(summary);
+            excerpts.add(self.closed.len(), chunk, range);
+        }
     }
 
     fn close(&mut self) {
         let (distance, count) = std::mem::take(&mut self.distances);
         self.open.noise = (NOISE_PER_DISTANCE * distance / count.max(1) as f64) as f32;
-        self.excerpts.close(self.closed.len());
+        if let Some((_, excerpts)) = &mut self.views {
+            excerpts.close(self.closed.len());
+        }
         self.closed.push(std::mem::take(&mut self.open));
     }
 }
 
 /// The sum of the distances between neighbours.
 fn total_distance<V: Value>(values: &[V]) -> f64 {
-    const LANES: usize = 8;
+    const LANES: usize = 16;
     let distance = |a: V, b: V| (a.narrowed() - b.narrowed()).abs();
     let (earlier, earlier_rest) = values[..values.len() - 1].as_chunks::<LANES>();
     let (later, later_rest) = values[1..].as_chunks::<LANES>();
     let mut sums = [0.0; LANES];
     for (a, b) in earlier.iter().zip(later) {
-        sums = std::array::from_fn(|lane| sums[lane] + distance(a[lane], b[lane]));
+        for lane in 0..LANES {
+            sums[lane] += distance(a[lane], b[lane]);
+        }
     }
     let rest = earlier_rest.iter().zip(later_rest).map(|(&a, &b)| distance(a, b));
     std::hint::black_box(sums).into_iter().chain(rest).sum::<f32>().into()

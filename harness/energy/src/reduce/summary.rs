@@ -8,12 +8,14 @@ pub trait Value: Copy + PartialOrd + Into<f64> {
 }
 
 impl Value for f32 {
+    #[inline]
     fn narrowed(self) -> f32 {
         self
     }
 }
 
 impl Value for f64 {
+    #[inline]
     fn narrowed(self) -> f32 {
         self as f32
     }

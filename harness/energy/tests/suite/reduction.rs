@@ -122,6 +122,17 @@ fn noise_is_estimated_and_excerpts_hold_the_samples_around_their_edges() {
 }
 
 #[test]
+fn a_lean_reducer_gives_the_same_integrals() {
+    let values: Vec<f32> = (0..5000).map(|index| (index % 7) as f32).collect();
+    let mut reducer = Reducer::new(&[Limits::default()]).without_views().without_noise();
+    reducer.marker_edges(&[1234.5]);
+    reducer.samples(0, uniform(0.0, 1.0, &values));
+    let rail = &reducer.finish().unwrap().rails[0];
+    assert_eq!(rail.intervals[1].integral, by_definition(&values, 1234.5, 5000.0));
+    assert_eq!((rail.total().noise, rail.overview.bins.len(), rail.excerpts.len()), (0.0, 0, 0));
+}
+
+#[test]
 fn a_stream_out_of_order_is_an_error() {
     let late_edge = reduce(|reducer| {
         reducer.samples(0, uniform(0.0, 1.0, &[1.0; 5]));
