@@ -34,7 +34,8 @@ pub enum Command<'a> {
     /// Turns the radio off and ends the phase. The whole log is sent before the answer,
     /// [`Answer::Stopped`](crate::Answer::Stopped). Another trial needs a reset.
     Stop,
-    /// For the replica, from a client or from the trusted node.
+    /// For the replica, from a client or from the trusted node, at any time after `Start`. During
+    /// the preamble, handling it adds to the sleep reference.
     Message(&'a [u8]),
     /// Outside a trial: resets the radio. Answered by [`Answer::Radio`](crate::Answer::Radio).
     CheckRadio,

@@ -82,6 +82,8 @@ events! {
     Deliver { from: NodeId, bytes: u32 } = "deliver", "deliver from={=u8} bytes={=u32}";
     /// A total of the link's since slot 0. All are logged before each change of phase, and at the stop.
     Count { name: Counter, value: u32 } = "count", "count name={=str} value={=u32}";
+    /// At the stop: the messages for which the replica had no room. A correct node's is 0.
+    Dropped { messages: u32 } = "dropped", "dropped messages={=u32}";
     /// The primitives workload is over. Every round's signature should have verified.
     Primitives { rounds: u32, verified: u32 } =
         "primitives", "primitives rounds={=u32} verified={=u32}";

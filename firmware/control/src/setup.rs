@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 use crate::MAX_DATA_BYTES;
 
 /// The RAM that the workload and the link share: what stack, keys and drivers leave of 96 kB.
-pub const POOL_BYTES: usize = 54 * 1024;
+pub const POOL_BYTES: usize = 58 * 1024;
 
 /// All that a board needs to know for a trial, but for its keys and role.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]

@@ -114,7 +114,7 @@ impl<'m> Session<'m> {
             Command::Role(role) => self.set_role(role)?,
             Command::Start { delay_us } => self.start(board, delay_us)?,
             Command::Message(bytes) => {
-                let consensus = self.trial.as_mut().and_then(Trial::running_consensus);
+                let consensus = self.trial.as_mut().and_then(Trial::consensus);
                 consensus.ok_or(Refusal::NotRunning)?.handle_host_message(board, self.keys, bytes);
             }
             Command::Signal { pulses, half_period_ms } => {

@@ -36,6 +36,10 @@ impl<'m> Consensus<'m> {
         self.handle(board, keys, |replica, now_us, crypto| replica.start(now_us, crypto));
     }
 
+    pub fn stop(&self, board: &mut impl Board<'m>) {
+        board.log(Event::Dropped { messages: self.replica.dropped_messages() });
+    }
+
     pub fn handle_host_message(
         &mut self,
         board: &mut impl Board<'m>,

@@ -141,15 +141,14 @@ impl<'m> Trial<'m> {
     }
 
     pub fn set_role(&mut self, role: Option<Role>) {
-        if let Task::Consensus(consensus) = &mut self.task {
+        if let Some(consensus) = self.consensus() {
             consensus.set_role(role);
         }
     }
 
-    /// The replica, from slot 0 on.
-    pub fn running_consensus(&mut self) -> Option<&mut Consensus<'m>> {
-        match (&self.next, &mut self.task) {
-            (Step::Work, Task::Consensus(consensus)) => Some(consensus),
+    pub fn consensus(&mut self) -> Option<&mut Consensus<'m>> {
+        match &mut self.task {
+            Task::Consensus(consensus) => Some(consensus),
             _ => None,
         }
     }
@@ -160,8 +159,10 @@ impl<'m> Trial<'m> {
         let link = board.with_radio(|radio| radio.detach());
         log_counters(board, &link);
         eesmr_spans::set_phase(None);
-        if let Task::Listener(listener) = &self.task {
-            listener.stop(board);
+        match &self.task {
+            Task::Consensus(consensus) => consensus.stop(board),
+            Task::Listener(listener) => listener.stop(board),
+            _ => {}
         }
         board.log(Event::Stop { node: self.node });
         link

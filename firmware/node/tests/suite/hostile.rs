@@ -83,13 +83,13 @@ proptest! {
     }
 
     #[test]
-    fn any_host_message_is_survived(bytes in vec(any::<u8>(), 0..400), clients: bool) {
+    fn any_host_message_is_survived(bytes in vec(any::<u8>(), 0..400), clients: bool, early: bool) {
         let mut setup = setup(0, Workload::Consensus, Tuning::PAPER);
         setup.consensus.options.clients = clients;
         setup.schedule.largest_message_bytes = setup.consensus.sizing().largest_message_bytes as u16;
         let mut board = TestBoard::configured(setup);
         board.command(Command::Start { delay_us: 0 }).unwrap();
-        run(from_mut(&mut board), PREAMBLE_US + 1_000, |_| false);
+        run(from_mut(&mut board), if early { 0 } else { PREAMBLE_US + 1_000 }, |_| false);
         prop_assert_eq!(board.command(Command::Message(&bytes)), Ok(Answer::Done));
     }
 }

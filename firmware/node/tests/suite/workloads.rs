@@ -41,6 +41,8 @@ fn followers_commit_the_same_blocks_whatever_the_leader_does() {
             assert_eq!(commits(&boards[1]).len(), 2);
             assert_eq!(commits(&boards[1]), commits(&boards[2]));
             assert_eq!(progress(&boards[1]).view, view, "{role:?}");
+            stop(&mut boards);
+            assert!(boards[1].events().any(|event| event == Event::Dropped { messages: 0 }));
         }
     }
 }
