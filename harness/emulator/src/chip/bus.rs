@@ -32,27 +32,44 @@ pub(super) enum Device {
     Dbgmcu,
 }
 
-fn decode(address: u32) -> Option<(Device, Option<Gate>)> {
+#[inline(always)]
+fn decode(address: u32) -> Option<Device> {
     Some(match address & !0x3FF {
-        0x4000_0000 => (Device::Timer(0), Some(Gate::TIMERS[0])),
-        0x4000_0C00 => (Device::Timer(1), Some(Gate::TIMERS[1])),
-        0x4000_2800 => (Device::Rtc, None),
-        0x4000_3000 => (Device::Watchdog, None),
-        0x4000_4400 => (Device::Usart, Some(Gate::USART2)),
-        0x4000_7000 => (Device::Pwr, Some(Gate::PWR)),
-        0x4001_3000 => (Device::Spi, Some(Gate::SPI1)),
-        0x4001_3800 => (Device::Syscfg, Some(Gate::SYSCFG)),
-        0x4001_3C00 => (Device::Exti, None),
-        0x4002_0000 => (Device::Gpio(0), Some(Gate::GPIO[0])),
-        0x4002_0400 => (Device::Gpio(1), Some(Gate::GPIO[1])),
-        0x4002_0800 => (Device::Gpio(2), Some(Gate::GPIO[2])),
-        0x4002_3800 => (Device::Rcc, None),
-        0x4002_3C00 => (Device::FlashInterface, None),
-        0x4002_6000 => (Device::Dma, Some(Gate::DMA1)),
-        0x1FFF_7800 => (Device::Signature, None),
-        0xE004_2000 => (Device::Dbgmcu, None),
+        0x4000_0000 => Device::Timer(0),
+        0x4000_0C00 => Device::Timer(1),
+        0x4000_2800 => Device::Rtc,
+        0x4000_3000 => Device::Watchdog,
+        0x4000_4400 => Device::Usart,
+        0x4000_7000 => Device::Pwr,
+        0x4001_3000 => Device::Spi,
+        0x4001_3800 => Device::Syscfg,
+        0x4001_3C00 => Device::Exti,
+        0x4002_0000 => Device::Gpio(0),
+        0x4002_0400 => Device::Gpio(1),
+        0x4002_0800 => Device::Gpio(2),
+        0x4002_3800 => Device::Rcc,
+        0x4002_3C00 => Device::FlashInterface,
+        0x4002_6000 => Device::Dma,
+        0x1FFF_7800 => Device::Signature,
+        0xE004_2000 => Device::Dbgmcu,
         _ => return None,
     })
+}
+
+impl Device {
+    #[inline(always)]
+    fn gate(self) -> Option<Gate> {
+        match self {
+            Self::Timer(index) => Some(Gate::TIMERS[index]),
+            Self::Usart => Some(Gate::USART2),
+            Self::Pwr => Some(Gate::PWR),
+            Self::Spi => Some(Gate::SPI1),
+            Self::Syscfg => Some(Gate::SYSCFG),
+            Self::Gpio(port) => Some(Gate::GPIO[port]),
+            Self::Dma => Some(Gate::DMA1),
+            _ => None,
+        }
+    }
 }
 
 /// Whether the chip has anything at all at an address. Elsewhere an access is a BusFault.
@@ -74,10 +91,7 @@ fn bit_band(address: u32) -> Option<(u32, u32)> {
 impl Bus for Chip {
     fn read(&mut self, address: u32, _: Width, core: &mut Port) -> Result<u32, BusError> {
         match bit_band(address) {
-            Some((byte @ ..PERIPHERAL_BASE, bit)) => {
-                Ok(u32::from(*ram_byte(byte, core)?) >> bit & 1)
-            }
-            Some((byte, bit)) => Ok(self.read_shifted(byte, core)? >> bit & 1),
+            Some((byte, bit)) => self.read_bit(byte, bit, core),
             None => self.read_shifted(address, core),
         }
     }
@@ -122,7 +136,17 @@ fn ram_byte<'a>(address: u32, core: &'a mut Port) -> Result<&'a mut u8, BusError
 }
 
 impl Chip {
+    #[cold]
+    fn read_bit(&mut self, address: u32, bit: u32, core: &mut Port) -> Result<u32, BusError> {
+        let byte = match address {
+            ..PERIPHERAL_BASE => u32::from(*ram_byte(address, core)?),
+            _ => self.read_shifted(address, core)?,
+        };
+        Ok(byte >> bit & 1)
+    }
+
     /// Reads the word around `address`, with that byte lowest.
+    #[inline(always)]
     fn read_shifted(&mut self, address: u32, core: &mut Port) -> Result<u32, BusError> {
         let device = self.select(address, core)?;
         let value = self.read_register(device, address & 0x3FC, core);
@@ -139,6 +163,7 @@ impl Chip {
         self.judge(written)
     }
 
+    #[cold]
     fn modify(
         &mut self,
         address: u32,
@@ -146,21 +171,22 @@ impl Chip {
         bits: u32,
         core: &mut Port,
     ) -> Result<(), BusError> {
-        let old = self.read_shifted(address, core)?;
+        let old = self.read(address, Width::Word, core)?;
         self.write_word(address, old & !mask | bits, core)
     }
 
     /// Brings the chip up to date, and finds the device at `address`.
+    #[inline(always)]
     fn select(&mut self, address: u32, core: &mut Port) -> Result<Device, BusError> {
         self.catch_up(core);
-        let Some((device, gate)) = decode(address) else {
+        let Some(device) = decode(address) else {
             return if is_populated(address) {
                 self.judge(Err(Reason::UnmodelledRegister))
             } else {
                 Err(BusError::Fault)
             };
         };
-        if let Some(gate) = gate {
+        if let Some(gate) = device.gate() {
             let working = self.rcc.enabled.has(gate) && !self.rcc.in_reset.has(gate);
             self.judge(require(working, Reason::ClockOff(gate.name)))?;
         }
@@ -168,6 +194,7 @@ impl Chip {
     }
 
     /// Charges the two cycles of its own clock that a transfer on an APB takes.
+    #[inline(always)]
     fn complete(&self, address: u32, core: &mut Port) {
         let divider = match address {
             _ if self.debugger_is_accessing => return,

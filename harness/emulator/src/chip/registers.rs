@@ -25,6 +25,7 @@ const WATCHDOG_RELOAD_KEY: u32 = 0xAAAA;
 const LONGEST_SKIP: Picos = 50 * MICROSECOND;
 
 impl Chip {
+    #[inline(always)]
     pub(super) fn read_register(
         &mut self,
         device: Device,
@@ -75,6 +76,7 @@ impl Chip {
         }
     }
 
+    #[inline(always)]
     pub(super) fn write_register(
         &mut self,
         device: Device,

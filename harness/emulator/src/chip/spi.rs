@@ -56,6 +56,7 @@ impl Spi {
         self.shifting.filter(|_| self.polled).map(|(complete, _)| complete)
     }
 
+    #[inline]
     pub fn read(&mut self, offset: u32, cycle: u64) -> Access<u32> {
         self.advance(cycle);
         self.polled = offset == SR;
@@ -87,6 +88,7 @@ impl Spi {
     }
 
     /// Starts or queues a byte, to which the slave gives `reply`.
+    #[inline]
     pub fn send(&mut self, reply: u8, cycle: u64, bus_divider: u32) -> Access {
         let master = MSTR | SPE | SSI | SSM;
         let unready =

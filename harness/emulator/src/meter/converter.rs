@@ -1,6 +1,7 @@
 //! The analyser's input: noise, 12-bit steps and a range of ±10 V.
 
 use std::f64::consts::{PI, SQRT_2};
+use std::ops::Range;
 use std::sync::LazyLock;
 
 use rand::Rng;
@@ -45,26 +46,51 @@ fn half_normal_quantile(probability: f64) -> f64 {
 /// Ready-made samples of one steady level. Bytes keep a whole rack's tables in the host's cache.
 struct Table {
     input_v: f64,
-    base_code: i16,
+    base_code: i32,
     /// Each sample's code less the base. The start is repeated at the end, so that every sample is
     /// equally likely to be in a slice.
     offsets: Vec<i8>,
+}
+
+impl Table {
+    #[inline(always)]
+    fn copy(&self, samples: &mut [f32], random: &mut Random) {
+        for slice in samples.chunks_mut(SLICE_SAMPLES) {
+            let offsets = &self.offsets[random_index(random)..][..slice.len()];
+            for (sample, &offset) in slice.iter_mut().zip(offsets) {
+                *sample = to_volts(self.base_code.wrapping_add(offset.into()));
+            }
+        }
+    }
+
+    #[cfg(target_arch = "x86_64")]
+    #[target_feature(enable = "avx2")]
+    fn copy_with_avx2(&self, samples: &mut [f32], random: &mut Random) {
+        self.copy(samples, random);
+    }
 }
 
 pub(super) struct Converter {
     noise_v: f64,
     random: Random,
     tables: Vec<Table>,
+    /// Single samples take their noise from a run of the table too, which spares cache misses.
+    noise_indices: Range<usize>,
 }
 
 impl Converter {
     /// The noise is at most [`MAX_NOISE_V`].
     pub fn new(noise_v: f64, random: Random) -> Self {
-        Self { noise_v, random, tables: Vec::new() }
+        Self { noise_v, random, tables: Vec::new(), noise_indices: 0..0 }
     }
 
     pub fn sample(&mut self, input_v: f64) -> f32 {
-        to_volts(to_code(input_v + self.noise_v * NORMAL[random_index(&mut self.random)]))
+        let index = self.noise_indices.next().unwrap_or_else(|| {
+            let first = random_index(&mut self.random);
+            self.noise_indices = first + 1..first + SLICE_SAMPLES;
+            first
+        });
+        to_volts(to_code(input_v + self.noise_v * NORMAL[index % TABLE_SAMPLES]))
     }
 
     /// Samples a constant input, at little more than the cost of a copy.
@@ -74,13 +100,12 @@ impl Converter {
             None if samples.len() >= STEADY_SAMPLES => self.add_table(input_v),
             None => return samples.fill_with(|| self.sample(input_v)),
         };
-        let Table { base_code, ref offsets, .. } = self.tables[table];
-        for slice in samples.chunks_mut(SLICE_SAMPLES) {
-            let offsets = &offsets[random_index(&mut self.random)..][..slice.len()];
-            for (sample, &offset) in slice.iter_mut().zip(offsets) {
-                *sample = to_volts(base_code.wrapping_add(offset.into()));
-            }
+        #[cfg(target_arch = "x86_64")]
+        if is_x86_feature_detected!("avx2") {
+            // SAFETY: the processor has just been found to support AVX2.
+            return unsafe { self.tables[table].copy_with_avx2(samples, &mut self.random) };
         }
+        self.tables[table].copy(samples, &mut self.random);
     }
 
     fn add_table(&mut self, input_v: f64) -> usize {
@@ -99,11 +124,11 @@ fn random_index(random: &mut Random) -> usize {
     random.next_u32() as usize % TABLE_SAMPLES
 }
 
-fn to_code(input_v: f64) -> i16 {
+fn to_code(input_v: f64) -> i32 {
     // The first cast rounds down and stops at zero.
-    ((input_v / STEP_V + 2048.5) as u32).min(4095) as i16 - 2048
+    ((input_v / STEP_V + 2048.5) as u32).min(4095) as i32 - 2048
 }
 
-fn to_volts(code: i16) -> f32 {
-    f32::from(code) * STEP_V as f32
+fn to_volts(code: i32) -> f32 {
+    code as f32 * STEP_V as f32
 }
