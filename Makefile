@@ -1,10 +1,31 @@
-.PHONY: test lint
+# Crates that build only for the board.
+IMAGES := eesmr-nucleo eesmr-selftest eesmr-example
+HOST_FIRMWARE := --locked --workspace $(IMAGES:%=--exclude %)
+EESMR := target/release/eesmr
 
-test:
-	scripts/setup.sh test
-	$(MAKE) lint
+.PHONY: run test lint bench release
+
+run: release
+	@$(EESMR) run experiments/quickstart.yaml
+
+test: lint
+	cd firmware && cargo test $(HOST_FIRMWARE)
 	cargo test --locked --workspace
 
 lint:
+	@scripts/setup.sh test
 	cargo fmt --all --check
+	cd firmware && cargo fmt --all --check
 	cargo clippy --locked --workspace --all-targets -- -D warnings
+	cd firmware && cargo clippy $(HOST_FIRMWARE) --all-targets -- -D warnings
+	for image in $(IMAGES); do \
+		firmware/cross-cargo clippy --locked --release -p $$image -- -D warnings || exit; \
+	done
+
+bench: release
+	@scripts/setup.sh test
+	cargo bench --locked --workspace --bench '*'
+
+release:
+	@scripts/setup.sh run
+	@cargo build --release --locked

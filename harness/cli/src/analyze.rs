@@ -20,9 +20,15 @@ pub struct Args {
 }
 
 pub fn run(args: &Args, out: &mut dyn Write) -> Result<Exit> {
-    let results = Analyzer::new(RunDir::open(&args.dir)?)?.results()?;
-    results.save(&args.dir)?;
-    present(&results, &args.dir, out)
+    directory(RunDir::open(&args.dir)?, out)
+}
+
+/// Analyses a run directory, saves the results in it, and presents them.
+pub fn directory(run: RunDir, out: &mut dyn Write) -> Result<Exit> {
+    let analyzer = Analyzer::new(run)?;
+    let results = analyzer.results()?;
+    results.save(analyzer.run.path())?;
+    present(&results, analyzer.run.path(), out)
 }
 
 pub fn present(results: &Results, directory: &Path, out: &mut dyn Write) -> Result<Exit> {

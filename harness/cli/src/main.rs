@@ -4,13 +4,15 @@ mod analyze;
 mod check;
 mod exit;
 mod init;
+mod manual;
+mod merge;
 mod run;
 mod table;
 
 use std::io::{self, Write};
 use std::process::ExitCode;
 
-use clap::{Parser, Subcommand};
+use clap::{CommandFactory, Parser, Subcommand};
 
 use exit::Exit;
 
@@ -35,6 +37,9 @@ enum Command {
     Check(check::Args),
     Init(init::Args),
     Analyze(analyze::Args),
+    Merge(merge::Args),
+    Measure(Box<eesmr_measure::Args>),
+    Manual(manual::Args),
 }
 
 impl Command {
@@ -44,6 +49,9 @@ impl Command {
             Self::Check(args) => check::run(&args, out),
             Self::Init(args) => init::run(&args, out),
             Self::Analyze(args) => analyze::run(&args, out),
+            Self::Merge(args) => merge::run(&args, out),
+            Self::Measure(args) => Ok(eesmr_measure::run(&args).map(|()| Exit::Passed)?),
+            Self::Manual(args) => manual::run(&args, Cli::command(), out),
         }
     }
 }

@@ -14,6 +14,7 @@
 //! These types are a saved format: a field is never renamed or removed, and a new one has a default.
 
 mod manifest;
+mod merge;
 mod record;
 
 use std::path::{Component, Path, PathBuf};
@@ -23,6 +24,7 @@ use eesmr_energy::Trace;
 use eesmr_results::{FileError, file};
 
 pub use manifest::{Manifest, Provenance, Shard};
+pub use merge::{MergeError, merge};
 pub use record::{Crash, Ending, NodeRecord, RailRecord, TrialRecord};
 
 /// The format that this version writes, and the newest that it reads.

@@ -1,0 +1,99 @@
+//! The quickstart: its verdicts, and its figures against the emulator's truth.
+
+use std::collections::BTreeMap;
+
+use eesmr_analysis::Analyzer;
+use eesmr_results::{Node, Results, Source, Status};
+use eesmr_rundir::RunDir;
+
+use crate::support::{Scratch, finish, repository};
+
+#[test]
+fn the_quickstart_passes_with_true_figures() {
+    let scratch = Scratch::new();
+    scratch.copy(&repository().join("experiments/quickstart.yaml"), "quickstart.yaml");
+    scratch.eesmr("run quickstart.yaml --out run").exits(0).says("emulated").says("radio_rx");
+    let results = scratch.results("run");
+
+    check_verdicts(&results);
+    results.trials.iter().flat_map(|trial| &trial.nodes).for_each(check_parts_add_up);
+    check_against_truth(&scratch, &results);
+    let du = finish(scratch.command("du").args(["-sb", "run"])).stdout;
+    let bytes: u64 = du.split_whitespace().next().unwrap().parse().unwrap();
+    assert!(bytes < 100_000_000, "the run takes {bytes} bytes");
+}
+
+fn check_verdicts(results: &Results) {
+    assert_eq!(results.source, Source::Emulated);
+    let view_changes: Vec<u32> = results.trials.iter().map(|trial| trial.view_changes).collect();
+    assert_eq!(view_changes, [0, 1, 1]);
+    for trial in &results.trials {
+        assert_eq!(
+            (trial.status, trial.safety, trial.liveness),
+            (Status::Passed, Some(true), Some(true))
+        );
+        assert_eq!(trial.warnings, [""; 0]);
+        assert!(trial.max_delay_s.unwrap() < trial.delta_s.unwrap());
+        for node in trial.correct_nodes() {
+            assert!(node.committed.len() >= 3);
+            assert_eq!(node.view_change_mj.is_some_and(|mj| mj > 0.0), trial.view_changes > 0);
+        }
+    }
+    let leader = &results.trials[0].nodes[0].operations;
+    let follower = &results.trials[0].nodes[1].operations;
+    assert_eq!((leader["sign"].count, follower["verify"].count), (3, 3));
+    assert!(["hash", "radio_tx", "radio_rx"].iter().all(|&name| follower[name].self_mj > 0.0));
+    assert!(follower["hash"].undersampled && !follower["verify"].undersampled);
+}
+
+fn check_parts_add_up(node: &Node) {
+    let operations: f64 = node.operations.values().map(|operation| operation.self_mj).sum();
+    let parts = operations + node.idle_mj.unwrap() + node.unattributed_mj.unwrap();
+    assert!((parts / node.total_mj.unwrap() - 1.0).abs() < 1e-3, "{node:?}");
+}
+
+/// Scores each operation on each node, and prints the errors for the docs.
+fn check_against_truth(scratch: &Scratch, results: &Results) {
+    let analyzer = Analyzer::new(RunDir::open(&scratch.path("run")).unwrap()).unwrap();
+    let mut errors: BTreeMap<String, Vec<f64>> = BTreeMap::new();
+    for trial in &results.trials {
+        let folder = analyzer.run.trial(&trial.id);
+        for (noted, node) in folder.record().unwrap().nodes.iter().zip(&trial.nodes) {
+            let truth =
+                scratch.read(&format!("run/trials/{}/truth/node-{}.json", trial.id, node.node));
+            let truth: eesmr_emulator::Truth = serde_json::from_slice(&truth).unwrap();
+            let data = analyzer.node(&folder, node.node, noted).unwrap();
+            let energy = data.capture.unwrap().energy.unwrap();
+            // With nothing lost, the nth boundary is the nth edge, whatever alignment made of them.
+            assert_eq!(
+                data.log.boots[0].len(),
+                truth.edges_s.len() + energy.alignment.outside_capture
+            );
+            assert_eq!(energy.alignment.matched, truth.edges_s.len());
+
+            let true_total_j: f64 = truth.rails.iter().flat_map(|rail| &rail.energy_j).sum();
+            errors
+                .entry("total".into())
+                .or_default()
+                .push(node.total_mj.unwrap() / 1e3 / true_total_j - 1.0);
+            for (name, operation) in node.operations.iter().filter(|(_, it)| !it.undersampled) {
+                let rail = &truth.rails[usize::from(operation.rail == "radio")];
+                let instances = energy.operations[name].instances.iter();
+                let true_j: f64 =
+                    instances.flat_map(|it| &rail.energy_j[it.start_edge + 1..=it.end_edge]).sum();
+                errors
+                    .entry(name.clone())
+                    .or_default()
+                    .push(operation.total_mj / 1e3 / true_j - 1.0);
+            }
+        }
+    }
+    assert!(
+        ["sign", "verify", "radio_tx", "radio_rx"].iter().all(|&name| errors.contains_key(name))
+    );
+    for (name, errors) in errors {
+        let mean = errors.iter().map(|error| error.abs()).sum::<f64>() / errors.len() as f64;
+        println!("{name}: mean error {:.3}% over {} nodes", 100.0 * mean, errors.len());
+        assert!(mean < 0.01, "{name}: {errors:?}");
+    }
+}
