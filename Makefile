@@ -3,7 +3,7 @@ IMAGES := eesmr-nucleo eesmr-selftest eesmr-example
 HOST_FIRMWARE := --locked --workspace $(IMAGES:%=--exclude %)
 EESMR := target/release/eesmr
 
-.PHONY: run test lint bench release
+.PHONY: run test lint bench package release
 
 run: release
 	@$(EESMR) run experiments/quickstart.yaml
@@ -11,6 +11,7 @@ run: release
 test: lint
 	cd firmware && cargo test $(HOST_FIRMWARE)
 	cargo test --locked --workspace
+	scripts/test-install.sh
 
 lint:
 	@scripts/setup.sh test
@@ -25,6 +26,9 @@ lint:
 bench: release
 	@scripts/setup.sh test
 	cargo bench --locked --workspace --bench '*'
+
+package: release
+	scripts/package.sh $(EESMR) target/package-out
 
 release:
 	@scripts/setup.sh run

@@ -1,0 +1,26 @@
+#!/usr/bin/env bash
+# Tries both ways to install, outside the checkout. It tests the last commit, not the working tree.
+# The debug profile lets it reuse the dependencies that the tests have built.
+set -euo pipefail
+checkout=$(realpath "$(dirname "$0")/..")
+scratch=$(mktemp -d)
+trap 'rm -rf "$scratch"' EXIT
+cd "$scratch"
+
+echo "cargo install, then init and run with the sources gone"
+name=eesmr-install-test
+git init -q $name
+git -C "$checkout" archive HEAD | tar -x -C $name
+git -C $name add -A
+git -C $name -c user.name=test -c user.email=test@example.org commit -qm snapshot
+cargo install -q --locked --debug --git "file://$scratch/$name" --root installed \
+    --target-dir "$checkout/target" eesmr-harness
+rm -rf $name "${CARGO_HOME:-$HOME/.cargo}"/git/{db,checkouts}/$name-*
+mkdir empty
+(cd empty && ../installed/bin/eesmr init && ../installed/bin/eesmr run experiment.yaml --shard 1/3)
+
+echo "the package, with no Rust on the PATH and no cache"
+tar -xzf "$("$checkout/scripts/package.sh" installed/bin/eesmr .)"
+env -i PATH=/nonexistent EESMR_CACHE=/nonexistent \
+    eesmr-*-linux/bin/eesmr run eesmr-*-linux/share/eesmr/experiments/quickstart.yaml --shard 1/3
+test -s eesmr-*-linux/share/man/man1/eesmr-run.1
