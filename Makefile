@@ -3,7 +3,7 @@ IMAGES := eesmr-nucleo eesmr-selftest eesmr-example
 HOST_FIRMWARE := --locked --workspace $(IMAGES:%=--exclude %)
 EESMR := target/release/eesmr
 
-.PHONY: run test lint bench package release
+.PHONY: run test lint bench baseline package release
 
 run: release
 	@$(EESMR) run experiments/quickstart.yaml
@@ -26,6 +26,11 @@ lint:
 bench: release
 	@scripts/setup.sh test
 	cargo bench --locked --workspace --bench '*'
+
+baseline: release
+	rm -rf target/baseline
+	$(EESMR) run experiments/gate.yaml --out target/baseline
+	install -D -m 644 target/baseline/results.json reports/baseline/results.json
 
 package: release
 	scripts/package.sh $(EESMR) target/package-out

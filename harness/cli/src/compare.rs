@@ -46,7 +46,12 @@ pub struct GateArgs {
 
 /// `2%` or `2`. A bare number below 1 could be a fraction or a percentage, so it needs the sign.
 fn percent(text: &str) -> Result<f64, String> {
-    let number = text.trim_end_matches('%').trim().parse::<f64>().ok().filter(|it| it.is_finite() && *it >= 0.0);
+    let number = text
+        .trim_end_matches('%')
+        .trim()
+        .parse::<f64>()
+        .ok()
+        .filter(|it| it.is_finite() && *it >= 0.0);
     match number {
         Some(number) if 0.0 < number && number < 1.0 && !text.ends_with('%') => {
             Err(format!("write {number}% or {}%, whichever you mean", 100.0 * number))
@@ -72,7 +77,10 @@ impl GateArgs {
     }
 
     pub fn compare(&self, base: &Results, new: &Results, out: &mut dyn Write) -> Result<Exit> {
-        self.present(&eesmr_gate::compare(&Snapshot::of(base), &Snapshot::of(new), &self.settings())?, out)
+        self.present(
+            &eesmr_gate::compare(&Snapshot::of(base), &Snapshot::of(new), &self.settings())?,
+            out,
+        )
     }
 
     pub fn present(&self, judgement: &Judgement, out: &mut dyn Write) -> Result<Exit> {
@@ -95,12 +103,15 @@ fn write_text(judgement: &Judgement, out: &mut dyn Write) -> std::io::Result<()>
     }
     notes.iter().try_for_each(|note| writeln!(out, "note: {note}"))?;
     let failed = changes.iter().filter(|change| change.outcome.fails()).map(Change::to_string);
-    failed.chain(problems.iter().cloned()).try_for_each(|failure| writeln!(out, "FAILED {failure}"))?;
+    failed
+        .chain(problems.iter().cloned())
+        .try_for_each(|failure| writeln!(out, "FAILED {failure}"))?;
     writeln!(out, "The gate {} ({source}).", if *passed { "passed" } else { "failed" })
 }
 
 fn row(change: &Change) -> Vec<String> {
     let [base, new] = [change.base_mj, change.new_mj].map(|mj| table::figure(Some(mj)));
-    let [moved, limit] = [change.change, change.detectable].map(|share| format!("{:+.1}%", 100.0 * share));
+    let [moved, limit] =
+        [change.change, change.detectable].map(|share| format!("{:+.1}%", 100.0 * share));
     vec![change.trial.clone(), change.operation.clone(), base, new, moved, limit]
 }

@@ -56,7 +56,8 @@ pub fn run(args: &Args, out: &mut dyn Write) -> Result<Exit> {
             let snapshot = Snapshot::of(&Results::load(run)?);
             let (time, run_commit) = provenance(run)?;
             let commit = commit.clone().or(run_commit);
-            let (number, judgement) = History::at(store).add(snapshot, time, commit, &gate.settings())?;
+            let (number, judgement) =
+                History::at(store).add(snapshot, time, commit, &gate.settings())?;
             eprintln!("Stored as night {number}");
             return gate.present(&judgement, out);
         }
@@ -66,7 +67,11 @@ pub fn run(args: &Args, out: &mut dyn Write) -> Result<Exit> {
         }
         Command::Show { store } => {
             let header = ["night", "time", "commit", "source", "verdict"];
-            writeln!(out, "{}", table::render(&header, 5, History::at(store).nights()?.iter().map(row)))?;
+            writeln!(
+                out,
+                "{}",
+                table::render(&header, 5, History::at(store).nights()?.iter().map(row))
+            )?;
         }
     }
     Ok(Exit::Passed)

@@ -1,8 +1,11 @@
 //! The `eesmr` command.
 
 mod analyze;
+mod build;
 mod check;
+mod compare;
 mod exit;
+mod history;
 mod init;
 mod manual;
 mod merge;
@@ -38,7 +41,10 @@ enum Command {
     Init(init::Args),
     Analyze(analyze::Args),
     Merge(merge::Args),
+    Compare(compare::Args),
+    History(history::Args),
     Measure(Box<eesmr_measure::Args>),
+    Build(build::Args),
     Manual(manual::Args),
 }
 
@@ -50,6 +56,9 @@ impl Command {
             Self::Init(args) => init::run(&args, out),
             Self::Analyze(args) => analyze::run(&args, out),
             Self::Merge(args) => merge::run(&args, out),
+            Self::Compare(args) => compare::run(&args, out),
+            Self::History(args) => history::run(&args, out),
+            Self::Build(args) => build::run(&args, out),
             Self::Measure(args) => Ok(eesmr_measure::run(&args).map(|()| Exit::Passed)?),
             Self::Manual(args) => manual::run(&args, Cli::command(), out),
         }

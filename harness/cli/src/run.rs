@@ -17,6 +17,7 @@ use eesmr_runner::Job;
 use signal_hook::consts::{SIGINT, SIGTERM};
 use signal_hook::flag;
 
+use crate::compare::GateArgs;
 use crate::exit::Exit;
 use crate::{analyze, check};
 
@@ -45,6 +46,9 @@ pub struct Args {
     /// Run only every Nth trial, from the Ith. I counts from 1.
     #[arg(long, value_name = "I/N")]
     shard: Option<Shard>,
+    /// Also run every trial with this ELF, checkout or git revision, in turn, and gate on it.
+    #[arg(long, value_name = "FIRMWARE")]
+    baseline: Option<String>,
 }
 
 pub fn run(args: &Args, out: &mut dyn Write) -> Result<Exit> {
@@ -58,6 +62,8 @@ pub fn run(args: &Args, out: &mut dyn Write) -> Result<Exit> {
     anyhow::ensure!(spec.kind == eesmr_rack::Kind::Emulated, "this build has no drivers");
     let rack = EmulatedRack(spec.clone());
     let image = origin(&experiment.firmware).image()?;
+    let baseline =
+        args.baseline.as_deref().map(|named| baseline_origin(named).image()).transpose()?;
     let cores = thread::available_parallelism().unwrap_or(NonZeroUsize::MIN);
     let job = Job {
         experiment: &experiment,
@@ -71,7 +77,22 @@ pub fn run(args: &Args, out: &mut dyn Write) -> Result<Exit> {
         shard: args.shard,
         interrupted: &*catch_signals()?,
     };
-    analyze::present(&job.run()?, &directory, out)
+    let Some(image) = &baseline else { return analyze::present(&job.run()?, &directory, out) };
+    let [results, base] =
+        job.run_beside(&Job { image, out: &directory.join("baseline"), ..job })?;
+    match analyze::present(&results, &directory, out)? {
+        Exit::Passed if Exit::of_results(&base) == Exit::RackFault => Ok(Exit::RackFault),
+        Exit::Passed => GateArgs::default().compare(&base, &results, out),
+        failed => Ok(failed),
+    }
+}
+
+fn baseline_origin(named: &str) -> Origin {
+    match Path::new(named) {
+        path if path.is_file() => Origin::Elf(path.to_owned()),
+        path if path.is_dir() => Origin::Folder(path.to_owned()),
+        _ => Origin::Revision { repository: ".".into(), revision: named.to_owned() },
+    }
 }
 
 fn origin(firmware: &Firmware) -> Origin {

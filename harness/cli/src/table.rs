@@ -138,7 +138,7 @@ fn operation_rows(trial: &Trial) -> Vec<Vec<String>> {
 }
 
 /// Four significant digits, or a dash for no figure.
-fn figure(value: Option<f64>) -> String {
+pub fn figure(value: Option<f64>) -> String {
     let Some(value) = value else { return "-".into() };
     let decimals =
         if value == 0.0 { 0.0 } else { (3.0 - value.abs().log10().floor()).clamp(0.0, 6.0) };

@@ -28,7 +28,15 @@ pub fn compare(base: &Snapshot, new: &Snapshot, settings: &Settings) -> Result<J
         tests.extend(old.names().filter_map(|name| {
             let variance = scatter(old, group, name) + Variance::known(settings.noise) * 2.0;
             let (base, new) = (old.mean(name)?, group.mean(name)?);
-            Some(Test { group, name, base, new, variance, other_compiler, rise: Outcome::Regressed })
+            Some(Test {
+                group,
+                name,
+                base,
+                new,
+                variance,
+                other_compiler,
+                rise: Outcome::Regressed,
+            })
         }));
     }
     if unrepeated {
@@ -44,15 +52,18 @@ pub fn compare(base: &Snapshot, new: &Snapshot, settings: &Settings) -> Result<J
 /// The variance of the difference of the two means. Trials with the same seeds are paired, which
 /// takes out what the seed decides, and on an interleaved run the rack's slow drift too.
 pub(crate) fn scatter(old: &Group, new: &Group, name: &str) -> Variance {
-    let logarithms = |figures: &[Figure]| figures.iter().map(|it| it.energy_mj.ln()).collect::<Vec<_>>();
+    let logarithms =
+        |figures: &[Figure]| figures.iter().map(|it| it.energy_mj.ln()).collect::<Vec<_>>();
     let of_one_side = |figures: &[Figure]| {
         let from_spans = || Variance::known(figures.first().map_or(0.0, |figure| figure.error));
         Variance::of_mean(&logarithms(figures)).unwrap_or_else(from_spans)
     };
     let (before, after) = (old.each(name), new.each(name));
-    let seeds = |group: &Group| group.trials.iter().map(|it| (it.seed, it.repeat)).collect::<Vec<_>>();
+    let seeds =
+        |group: &Group| group.trials.iter().map(|it| (it.seed, it.repeat)).collect::<Vec<_>>();
     let is_paired = seeds(old) == seeds(new) && before.len() == after.len();
-    let steps: Vec<f64> = logarithms(&before).iter().zip(logarithms(&after)).map(|(a, b)| b - a).collect();
+    let steps: Vec<f64> =
+        logarithms(&before).iter().zip(logarithms(&after)).map(|(a, b)| b - a).collect();
     let paired = Variance::of_mean(&steps).filter(|_| is_paired);
     paired.unwrap_or_else(|| of_one_side(&before) + of_one_side(&after))
 }

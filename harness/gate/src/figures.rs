@@ -31,6 +31,7 @@ pub struct Group {
     pub trials: Vec<TrialFigures>,
 }
 
+/// One passed trial.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct TrialFigures {
     pub seed: Option<u64>,
@@ -60,10 +61,16 @@ impl Snapshot {
             let mut params = trial.params.clone();
             let seed = params.remove("seed").and_then(|seed| seed.as_u64());
             params.remove("repeat");
-            let position = *positions.entry(serde_json::json!(params).to_string()).or_insert_with(|| {
-                groups.push(Group { name: trial.id.clone(), params, not_passed: vec![], trials: vec![] });
-                groups.len() - 1
-            });
+            let position =
+                *positions.entry(serde_json::json!(params).to_string()).or_insert_with(|| {
+                    groups.push(Group {
+                        name: trial.id.clone(),
+                        params,
+                        not_passed: vec![],
+                        trials: vec![],
+                    });
+                    groups.len() - 1
+                });
             match trial.status {
                 Status::Passed => groups[position].trials.push(trial_figures(trial, seed)),
                 _ => groups[position].not_passed.push(trial.id.clone()),
@@ -78,12 +85,21 @@ impl Snapshot {
     }
 
     /// Gives a note if the racks differ and that is allowed.
-    pub(crate) fn check_comparable(&self, new: &Self, settings: &Settings) -> Result<Option<String>, Refusal> {
+    pub(crate) fn check_comparable(
+        &self,
+        new: &Self,
+        settings: &Settings,
+    ) -> Result<Option<String>, Refusal> {
         let describe = |run: &Self| {
             let RackIdentity { name, fingerprint, profile } = &run.rack;
-            [run.source.to_string(), profile.clone().unwrap_or("none".into()), format!("{name} ({fingerprint})")]
+            [
+                run.source.to_string(),
+                profile.clone().unwrap_or("none".into()),
+                format!("{name} ({fingerprint})"),
+            ]
         };
-        let sides = ["source", "power profile", "rack"].into_iter().zip(describe(self)).zip(describe(new));
+        let sides =
+            ["source", "power profile", "rack"].into_iter().zip(describe(self)).zip(describe(new));
         match sides.into_iter().find(|((_, base), new)| base != new) {
             None => Ok(None),
             Some(((what, base), new)) if settings.allow_other_rack => {
@@ -108,14 +124,17 @@ impl Group {
     /// The figures that every trial has.
     pub fn names(&self) -> impl Iterator<Item = &str> {
         let first = self.trials.iter().take(1).flat_map(|trial| trial.figures.keys());
-        first.filter(|&name| self.trials.iter().all(|trial| trial.figures.contains_key(name))).map(String::as_str)
+        first
+            .filter(|&name| self.trials.iter().all(|trial| trial.figures.contains_key(name)))
+            .map(String::as_str)
     }
 }
 
 impl Figure {
     /// Geometric in the energy, as the tests are.
     pub(crate) fn mean(figures: &[Self]) -> Option<Self> {
-        let mean = |part: fn(&Self) -> f64| figures.iter().map(part).sum::<f64>() / figures.len() as f64;
+        let mean =
+            |part: fn(&Self) -> f64| figures.iter().map(part).sum::<f64>() / figures.len() as f64;
         Some(Self {
             on_radio: figures.first()?.on_radio,
             energy_mj: mean(|it| it.energy_mj.ln()).exp(),
@@ -136,7 +155,8 @@ fn trial_figures(trial: &Trial, seed: Option<u64>) -> TrialFigures {
     let operations = operations.into_iter().map(|(name, parts)| {
         let all = Operation::pooled(&parts);
         // Within each node: that a leader differs from a follower is no error of measurement.
-        let half_widths = parts.iter().map(|part| (part.ci95_mj.unwrap_or(0.0) * part.count as f64).powi(2));
+        let half_widths =
+            parts.iter().map(|part| (part.ci95_mj.unwrap_or(0.0) * part.count as f64).powi(2));
         let figure = Figure {
             energy_mj: all.total_mj / blocks,
             count: all.count as f64 / blocks,
@@ -157,7 +177,8 @@ fn trial_figures(trial: &Trial, seed: Option<u64>) -> TrialFigures {
     ];
     let totals = totals.map(|(name, energy_mj)| (name, Figure { energy_mj, ..Figure::default() }));
     // What is zero or absent has no ratio, and counts as vanished.
-    let figures = operations.chain(totals).filter(|(_, it)| it.energy_mj > 0.0 && it.energy_mj.is_finite());
+    let figures =
+        operations.chain(totals).filter(|(_, it)| it.energy_mj > 0.0 && it.energy_mj.is_finite());
     let figures = figures.map(|(name, figure)| (name.to_owned(), figure)).collect();
     TrialFigures { seed, repeat: trial.repeat, metered_nodes: nodes.len(), figures }
 }

@@ -74,23 +74,37 @@ impl History {
     ) -> Result<(u64, Judgement), HistoryError> {
         let _lock = self.lock()?;
         let nights = self.nights()?;
-        let is_same = |night: &Night| (&night.time, &night.commit, &night.snapshot) == (&time, &commit, &snapshot);
+        let is_same = |night: &Night| {
+            (&night.time, &night.commit, &night.snapshot) == (&time, &commit, &snapshot)
+        };
         let stored = nights.iter().position(is_same);
-        let judgement = judge_night(&nights[..stored.unwrap_or(nights.len())], &snapshot, settings)?;
+        let judgement =
+            judge_night(&nights[..stored.unwrap_or(nights.len())], &snapshot, settings)?;
         if let Some(index) = stored {
             return Ok((nights[index].number, judgement));
         }
         let number = nights.last().map_or(1, |night| night.number.saturating_add(1));
         let mut kept = judgement.clone();
         kept.changes.retain(|change| change.outcome != crate::Outcome::Unchanged);
-        self.save(&Night { format: FORMAT, number, time, commit, accepted: None, snapshot, judgement: kept })?;
+        self.save(&Night {
+            format: FORMAT,
+            number,
+            time,
+            commit,
+            accepted: None,
+            snapshot,
+            judgement: kept,
+        })?;
         Ok((number, judgement))
     }
 
     /// Makes a night, by default the latest, the first of a new level. Gives its number.
     pub fn accept(&self, number: Option<u64>, reason: String) -> Result<u64, HistoryError> {
         let _lock = self.lock()?;
-        let night = self.nights()?.into_iter().rfind(|night| number.is_none_or(|number| number == night.number));
+        let night = self
+            .nights()?
+            .into_iter()
+            .rfind(|night| number.is_none_or(|number| number == night.number));
         let night = night.ok_or_else(|| HistoryError::NoSuchNight(self.0.clone()))?;
         self.save(&Night { accepted: Some(reason), ..night.clone() })?;
         Ok(night.number)
@@ -103,7 +117,9 @@ impl History {
 
     fn lock(&self) -> Result<File, FileError> {
         let path = self.0.join(".lock");
-        let locked = fs::create_dir_all(&self.0).and_then(|()| File::create(&path)).and_then(|file| file.lock().map(|()| file));
+        let locked = fs::create_dir_all(&self.0)
+            .and_then(|()| File::create(&path))
+            .and_then(|file| file.lock().map(|()| file));
         locked.map_err(|cause| FileError::Write { path, cause })
     }
 }

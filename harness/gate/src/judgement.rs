@@ -78,12 +78,21 @@ pub(crate) struct Test<'a> {
 }
 
 impl Judgement {
-    pub(crate) fn new(new: &Snapshot, tests: &[Test<'_>], problems: Vec<String>, notes: Vec<String>, settings: &Settings) -> Self {
+    pub(crate) fn new(
+        new: &Snapshot,
+        tests: &[Test<'_>],
+        problems: Vec<String>,
+        notes: Vec<String>,
+        settings: &Settings,
+    ) -> Self {
         // Bonferroni's correction, which unlike a stepwise one gives each figure a limit of its own.
         let probability = settings.false_alarms / tests.len().max(1) as f64;
         let changes = tests.iter().map(|test| test.decide(probability, settings));
-        let changes: Vec<Change> =
-            changes.filter(|change| change.operation != LEAST_NODE || change.outcome == Outcome::ImplausibleDrop).collect();
+        let changes: Vec<Change> = changes
+            .filter(|change| {
+                change.operation != LEAST_NODE || change.outcome == Outcome::ImplausibleDrop
+            })
+            .collect();
         let passed = problems.is_empty() && !changes.iter().any(|change| change.outcome.fails());
         Self { format: 1, passed, source: new.source, problems, notes, changes }
     }
@@ -92,14 +101,17 @@ impl Judgement {
 impl Test<'_> {
     fn decide(&self, probability: f64, settings: &Settings) -> Change {
         let Self { base, new, .. } = self;
-        let ratio = |part: fn(&Figure) -> f64| Some(part(new) / part(base) - 1.0).filter(|it| it.is_finite());
+        let ratio = |part: fn(&Figure) -> f64| {
+            Some(part(new) / part(base) - 1.0).filter(|it| it.is_finite())
+        };
         let breakdown = ratio(|it| it.count).map(|count| Breakdown {
             count,
             duration: ratio(|it| it.duration_s / it.count),
             power: ratio(|it| it.energy_mj / it.duration_s),
         });
         // A compiler changes how long CPU work takes, and not how often it is done.
-        let is_same_work = breakdown.is_some_and(|it| it.count <= settings.threshold) && !new.on_radio;
+        let is_same_work =
+            breakdown.is_some_and(|it| it.count <= settings.threshold) && !new.on_radio;
         let slack = settings.compiler_slack.filter(|_| self.other_compiler && is_same_work);
         let threshold = slack.unwrap_or(0.0).max(settings.threshold);
 
@@ -139,14 +151,24 @@ pub(crate) fn problems(base: &Snapshot, new: &Snapshot) -> Vec<String> {
         };
         let (name, ran) = (&group.name, group.trials.len() + group.not_passed.len());
         if ran < old.trials.len() {
-            problems.push(format!("{name}: {} of its {} repeats are missing", old.trials.len() - ran, old.trials.len()));
+            problems.push(format!(
+                "{name}: {} of its {} repeats are missing",
+                old.trials.len() - ran,
+                old.trials.len()
+            ));
         }
         let metered = |group: &Group| group.trials.iter().map(|trial| trial.metered_nodes).min();
-        if let Some((now, before)) = metered(group).zip(metered(old)).filter(|(now, before)| now < before) {
-            problems.push(format!("{name}: {now} correct nodes have energy figures, where {before} had"));
+        if let Some((now, before)) =
+            metered(group).zip(metered(old)).filter(|(now, before)| now < before)
+        {
+            problems.push(format!(
+                "{name}: {now} correct nodes have energy figures, where {before} had"
+            ));
         }
         // An operation that only some repeats have is rare; a total that one lacks is a dead board.
-        let needed = |figure: &str| if figure.starts_with('(') { group.trials.len() } else { group.trials.len().min(1) };
+        let needed = |figure: &str| {
+            if figure.starts_with('(') { group.trials.len() } else { group.trials.len().min(1) }
+        };
         let vanished = old.names().filter(|&figure| group.each(figure).len() < needed(figure));
         problems.extend(vanished.map(|figure| format!("{name}: {figure} has vanished")));
     }
@@ -163,11 +185,17 @@ impl fmt::Display for Change {
             Outcome::ImplausibleDrop => "dropped implausibly",
         };
         let Self { trial, operation, base_mj, new_mj, .. } = self;
-        write!(f, "{trial}: {operation} {verb}: {:+.1}%, {base_mj:.4} to {new_mj:.4} mJ", 100.0 * self.change)?;
+        write!(
+            f,
+            "{trial}: {operation} {verb}: {:+.1}%, {base_mj:.4} to {new_mj:.4} mJ",
+            100.0 * self.change
+        )?;
         let Some(Breakdown { count, duration, power }) = self.breakdown else { return Ok(()) };
-        let factors = [("count", Some(count)), ("duration", duration), ("power", power)].into_iter();
-        let factors: Vec<String> =
-            factors.filter_map(|(name, change)| Some(format!("{name} {:+.1}%", 100.0 * change?))).collect();
+        let factors =
+            [("count", Some(count)), ("duration", duration), ("power", power)].into_iter();
+        let factors: Vec<String> = factors
+            .filter_map(|(name, change)| Some(format!("{name} {:+.1}%", 100.0 * change?)))
+            .collect();
         write!(f, " ({})", factors.join(", "))
     }
 }

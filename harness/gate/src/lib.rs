@@ -11,7 +11,7 @@ mod night;
 mod statistics;
 
 pub use compare::compare;
-pub use figures::{Figure, Group, Snapshot};
+pub use figures::{Figure, Group, Snapshot, TrialFigures};
 pub use history::{History, HistoryError, Night};
 pub use judgement::{Breakdown, Change, Judgement, Outcome};
 pub use night::judge_night;

@@ -15,7 +15,11 @@ const LEAST_STEPS: usize = 9;
 const CREEP: usize = 8;
 
 /// Judges a run against the earlier nights, oldest first.
-pub fn judge_night(nights: &[Night], new: &Snapshot, settings: &Settings) -> Result<Judgement, Refusal> {
+pub fn judge_night(
+    nights: &[Night],
+    new: &Snapshot,
+    settings: &Settings,
+) -> Result<Judgement, Refusal> {
     let levels = levels(nights);
     let Some((level, last)) = levels.last().and_then(|level| Some((level, *level.last()?))) else {
         let notes = vec!["this is the first night, so there is nothing to compare with".into()];
@@ -29,9 +33,13 @@ pub fn judge_night(nights: &[Night], new: &Snapshot, settings: &Settings) -> Res
 
     let mut tests = Vec::new();
     let mut assumed = false;
-    for (group, name) in new.groups.iter().flat_map(|group| group.names().map(move |name| (group, name))) {
+    for (group, name) in
+        new.groups.iter().flat_map(|group| group.names().map(move |name| (group, name)))
+    {
         let (mut history, tonight) = (series(level, group, name), group.mean(name));
-        let (Some(base), Some(new)) = (Figure::mean(last_of(&history, RECENT)), tonight) else { continue };
+        let (Some(base), Some(new)) = (Figure::mean(last_of(&history, RECENT)), tonight) else {
+            continue;
+        };
         let measured = measured_variance(&levels, group, name, settings);
         assumed |= measured.is_none();
         let night = measured.unwrap_or_else(|| {
@@ -39,13 +47,30 @@ pub fn judge_night(nights: &[Night], new: &Snapshot, settings: &Settings) -> Res
             Variance::known(settings.noise) + within.unwrap_or_default()
         });
         let variance = night * (1.0 + 1.0 / history.len().min(RECENT) as f64);
-        tests.push(Test { group, name, base, new, variance, other_compiler, rise: Outcome::Regressed });
+        tests.push(Test {
+            group,
+            name,
+            base,
+            new,
+            variance,
+            other_compiler,
+            rise: Outcome::Regressed,
+        });
 
         history.push(new);
-        let ends = Figure::mean(&history[..CREEP.min(history.len())]).zip(Figure::mean(last_of(&history, CREEP)));
+        let ends = Figure::mean(&history[..CREEP.min(history.len())])
+            .zip(Figure::mean(last_of(&history, CREEP)));
         if let Some((base, new)) = ends.filter(|_| history.len() >= 2 * CREEP) {
             let variance = night * (2.0 / CREEP as f64);
-            tests.push(Test { group, name, base, new, variance, other_compiler, rise: Outcome::Crept });
+            tests.push(Test {
+                group,
+                name,
+                base,
+                new,
+                variance,
+                other_compiler,
+                rise: Outcome::Crept,
+            });
         }
     }
     if assumed {
@@ -55,7 +80,8 @@ pub fn judge_night(nights: &[Night], new: &Snapshot, settings: &Settings) -> Res
             100.0 * settings.noise
         ));
     }
-    let mut judgement = Judgement::new(new, &tests, judgement::problems(last, new), notes, settings);
+    let mut judgement =
+        Judgement::new(new, &tests, judgement::problems(last, new), notes, settings);
     // The test for creep follows that for a step, and is worth showing only if it alone fails.
     judgement.changes.dedup_by(|creep, step| {
         let same = (&creep.trial, &creep.operation) == (&step.trial, &step.operation);
@@ -77,7 +103,9 @@ fn levels(nights: &[Night]) -> Vec<Vec<&Snapshot>> {
         let regressed = index > LEAST_STEPS && stood_out(Outcome::Regressed);
         let counts = problems.is_empty() && !regressed && !stood_out(Outcome::ImplausibleDrop);
         match levels.last_mut() {
-            Some(level) if night.accepted.is_none() => level.extend(counts.then_some(&night.snapshot)),
+            Some(level) if night.accepted.is_none() => {
+                level.extend(counts.then_some(&night.snapshot))
+            }
             _ if counts || night.accepted.is_some() => levels.push(vec![&night.snapshot]),
             _ => {}
         }
@@ -94,13 +122,22 @@ fn last_of<T>(values: &[T], count: usize) -> &[T] {
 }
 
 /// One night's variance, from the steps between neighbouring nights, which creep hardly inflates.
-fn measured_variance(levels: &[Vec<&Snapshot>], group: &Group, name: &str, settings: &Settings) -> Option<Variance> {
+fn measured_variance(
+    levels: &[Vec<&Snapshot>],
+    group: &Group,
+    name: &str,
+    settings: &Settings,
+) -> Option<Variance> {
     let squares = |level: &Vec<&Snapshot>| {
         let series = series(last_of(level, REMEMBERED), group, name);
-        series.windows(2).map(|pair| (pair[1].energy_mj / pair[0].energy_mj).ln().powi(2)).collect::<Vec<_>>()
+        series
+            .windows(2)
+            .map(|pair| (pair[1].energy_mj / pair[0].energy_mj).ln().powi(2))
+            .collect::<Vec<_>>()
     };
     let squares: Vec<f64> = levels.iter().flat_map(squares).collect();
-    let squares = Some(last_of(&squares, REMEMBERED)).filter(|squares| squares.len() >= LEAST_STEPS)?;
+    let squares =
+        Some(last_of(&squares, REMEMBERED)).filter(|squares| squares.len() >= LEAST_STEPS)?;
     let steps = squares.len() as f64;
     let value = squares.iter().sum::<f64>() / steps / 2.0;
     // Neighbouring steps share a night, so each is worth two thirds of a degree of freedom.

@@ -63,7 +63,8 @@ mod tests {
 
     #[test]
     fn critical_values_match_the_tables() {
-        let close = |variance: Variance, expected: f64| (variance.critical(0.025) - expected).abs() < 1e-3;
+        let close =
+            |variance: Variance, expected: f64| (variance.critical(0.025) - expected).abs() < 1e-3;
         assert!(close(Variance::known(1.0), 1.960));
         assert!(close(Variance::estimated(1.0, 4.0), 2.776));
         // Two equal terms of 4 degrees of freedom make 8.

@@ -1,6 +1,8 @@
 //! The gate on made-up runs, whose true changes are known.
 
-use eesmr_gate::{History, Judgement, Night, Outcome, Refusal, Settings, Snapshot, compare, judge_night};
+use eesmr_gate::{
+    History, Judgement, Night, Outcome, Refusal, Settings, Snapshot, compare, judge_night,
+};
 use eesmr_results::{Node, Operation, Results, Source, Status, Trial};
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
@@ -31,20 +33,37 @@ impl Lab {
     fn run(&mut self, verify: f64) -> Results {
         let tonight = OPERATIONS.map(|_| self.factor(self.night_noise));
         let trials = (0..5).map(|repeat| {
-            let operations = OPERATIONS.into_iter().zip(tonight).map(|((name, count, each_mj), night)| {
-                let slower = if name == "verify" { verify } else { 1.0 };
-                let total_mj = count as f64 * each_mj * slower * night * self.factor(REPEAT_NOISE);
-                let duration_s = count as f64 * slower;
-                let mean_mj = total_mj / count as f64;
-                (name.to_owned(), Operation { count, total_mj, mean_mj, duration_s, ..Operation::default() })
-            });
-            let mut node = Node { role: "correct".into(), operations: operations.collect(), ..Node::default() };
-            node.total_mj = Some(node.operations.values().map(|operation| operation.total_mj).sum());
+            let operations =
+                OPERATIONS.into_iter().zip(tonight).map(|((name, count, each_mj), night)| {
+                    let slower = if name == "verify" { verify } else { 1.0 };
+                    let total_mj =
+                        count as f64 * each_mj * slower * night * self.factor(REPEAT_NOISE);
+                    let duration_s = count as f64 * slower;
+                    let mean_mj = total_mj / count as f64;
+                    (
+                        name.to_owned(),
+                        Operation { count, total_mj, mean_mj, duration_s, ..Operation::default() },
+                    )
+                });
+            let mut node = Node {
+                role: "correct".into(),
+                operations: operations.collect(),
+                ..Node::default()
+            };
+            node.total_mj =
+                Some(node.operations.values().map(|operation| operation.total_mj).sum());
             node.mj_per_block = node.total_mj;
             Trial { id: format!("t{repeat}"), repeat, nodes: vec![node; 3], ..Trial::default() }
         });
         let (experiment, rack, firmware) = Default::default();
-        Results { format: 1, source: Source::Emulated, experiment, rack, firmware, trials: trials.collect() }
+        Results {
+            format: 1,
+            source: Source::Emulated,
+            experiment,
+            rack,
+            firmware,
+            trials: trials.collect(),
+        }
     }
 
     /// Judges one night after another, with `verify(night)` as the truth.
@@ -54,7 +73,15 @@ impl Lab {
             let snapshot = Snapshot::of(&self.run(verify(index)));
             let judgement = judge_night(&nights, &snapshot, &Settings::default()).unwrap();
             let (time, commit, accepted) = Default::default();
-            nights.push(Night { format: 1, number: index as u64, time, commit, accepted, snapshot, judgement });
+            nights.push(Night {
+                format: 1,
+                number: index as u64,
+                time,
+                commit,
+                accepted,
+                snapshot,
+                judgement,
+            });
         }
         nights
     }
@@ -77,7 +104,11 @@ fn after(damage: impl Fn(&mut Results)) -> String {
     let judgement = gate(&base, &new).unwrap();
     assert!(!judgement.passed);
     let changes = judgement.changes.iter().filter(|change| change.outcome.fails());
-    changes.map(ToString::to_string).chain(judgement.problems.clone()).collect::<Vec<_>>().join("\n")
+    changes
+        .map(ToString::to_string)
+        .chain(judgement.problems.clone())
+        .collect::<Vec<_>>()
+        .join("\n")
 }
 
 fn nodes(results: &mut Results) -> impl Iterator<Item = &mut Node> {
@@ -90,7 +121,9 @@ fn it_catches_3_percent_and_rarely_cries_wolf() {
     let (mut caught, mut false_alarms) = (0, 0);
     for _ in 0..1000 {
         let base = lab.run(1.0);
-        caught += usize::from(failures(&gate(&base, &lab.run(1.03)).unwrap()) == [("verify", Outcome::Regressed)]);
+        caught += usize::from(
+            failures(&gate(&base, &lab.run(1.03)).unwrap()) == [("verify", Outcome::Regressed)],
+        );
         false_alarms += usize::from(!gate(&base, &lab.run(1.0)).unwrap().passed);
     }
     println!("of 1000: {caught} caught, {false_alarms} false alarms");
@@ -111,10 +144,16 @@ fn a_step_fails_every_night_until_it_is_accepted() {
     let mut lab = Lab::new(0.003);
     let mut nights = lab.nights(50, |night| if night < 20 { 1.0 } else { 1.04 });
     assert!(nights[..20].iter().all(|night| night.judgement.passed));
-    assert!(nights[20..].iter().all(|night| failures(&night.judgement) == [("verify", Outcome::Regressed)]));
+    assert!(
+        nights[20..]
+            .iter()
+            .all(|night| failures(&night.judgement) == [("verify", Outcome::Regressed)])
+    );
 
     nights[49].accepted = Some("a larger exponent".into());
-    let mut passes = |verify| judge_night(&nights, &Snapshot::of(&lab.run(verify)), &Settings::default()).unwrap().passed;
+    let mut passes = |verify| {
+        judge_night(&nights, &Snapshot::of(&lab.run(verify)), &Settings::default()).unwrap().passed
+    };
     assert!(passes(1.04) && !passes(1.08));
 }
 
@@ -145,13 +184,20 @@ fn it_says_whether_count_duration_or_power_moved() {
 
 #[test]
 fn a_dead_board_is_no_saving() {
-    assert!(after(|new| nodes(new).for_each(|node| _ = node.operations.remove("sign"))).contains("sign has vanished"));
+    assert!(
+        after(|new| nodes(new).for_each(|node| _ = node.operations.remove("sign")))
+            .contains("sign has vanished")
+    );
     assert!(after(|new| new.trials.clear()).contains("t0 is missing"));
     assert!(after(|new| new.trials.truncate(3)).contains("2 of its 5 repeats are missing"));
     assert!(after(|new| new.trials[1].status = Status::Error).contains("t1 did not pass"));
-    assert!(after(|new| new.trials[1].nodes[2].total_mj = None).contains("2 correct nodes have energy"));
+    assert!(
+        after(|new| new.trials[1].nodes[2].total_mj = None).contains("2 correct nodes have energy")
+    );
     assert!(after(|new| new.trials[1].nodes[2].mj_per_block = Some(0.0)).contains("has vanished"));
-    let one_dim = |new: &mut Results| new.trials.iter_mut().for_each(|trial| trial.nodes[2].mj_per_block = Some(9.0));
+    let one_dim = |new: &mut Results| {
+        new.trials.iter_mut().for_each(|trial| trial.nodes[2].mj_per_block = Some(9.0))
+    };
     assert!(after(one_dim).contains("(least node) dropped implausibly"));
 }
 
@@ -181,7 +227,10 @@ fn another_source_or_rack_is_refused_unless_forced() {
         let mut new = base.clone();
         change(&mut new);
         assert!(matches!(gate(&base, &new), Err(Refusal::Differs { .. })));
-        assert!(compare(&Snapshot::of(&base), &Snapshot::of(&new), &forced).unwrap().notes[0].contains("differs"));
+        assert!(
+            compare(&Snapshot::of(&base), &Snapshot::of(&new), &forced).unwrap().notes[0]
+                .contains("differs")
+        );
     }
 }
 
@@ -202,7 +251,9 @@ fn writers_at_once_lose_no_night_and_a_killed_one_leaves_no_trace() {
     let folder = tempfile::tempdir().unwrap();
     std::fs::write(folder.path().join(".tmpAbc123"), "{\"format\": 1, \"num").unwrap();
     let (history, snapshot) = (History::at(folder.path()), Snapshot::of(&Lab::new(0.0).run(1.0)));
-    let add = |time: usize| history.add(snapshot.clone(), time.to_string(), None, &Settings::default()).unwrap();
+    let add = |time: usize| {
+        history.add(snapshot.clone(), time.to_string(), None, &Settings::default()).unwrap()
+    };
     std::thread::scope(|scope| (0..16).for_each(|writer| _ = scope.spawn(move || add(writer % 8))));
     assert!(history.nights().unwrap().iter().map(|night| night.number).eq(1..=8));
     assert_eq!(history.accept(None, "why".into()).unwrap(), 8);

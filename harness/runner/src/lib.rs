@@ -6,13 +6,14 @@ mod progress;
 mod provenance;
 mod trial;
 
+use std::cmp::Reverse;
 use std::path::{Path, PathBuf};
 use std::sync::Mutex;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::thread;
 
 use eesmr_analysis::Analyzer;
-use eesmr_experiment::{Experiment, Trial};
+use eesmr_experiment::Experiment;
 use eesmr_image::Image;
 use eesmr_rack::{Rack, RackFault, RackSpec};
 use eesmr_results::{FileError, Results};
@@ -23,6 +24,7 @@ use progress::Tracker;
 pub use progress::short_duration;
 
 /// One `eesmr run`.
+#[derive(Clone, Copy)]
 pub struct Job<'a> {
     pub experiment: &'a Experiment,
     /// Where the experiment file lies, whose repository's commit is recorded.
@@ -60,22 +62,42 @@ pub enum Error {
 impl Job<'_> {
     /// Runs what is left to run, analyses it all from the directory, and saves the results there.
     pub fn run(&self) -> Result<Results, Error> {
-        let (run, _lock) = directory::prepare(self)?;
-        let analyzer = Analyzer::new(run)?;
-        let own = analyzer.run.manifest.own_trials();
-        let trials: Vec<&Trial> =
-            own.map(|(position, _)| &self.experiment.trials[position]).collect();
-        let is_due = |trial: &Trial| directory::is_due(&analyzer, &trial.id);
-        let due: Vec<bool> = trials.iter().map(|trial| is_due(trial)).collect();
-        let tracker = Tracker::new(trials.iter().zip(&due).filter(|it| *it.1).map(|it| *it.0));
+        Self::run_in_turn([self]).map(|[results]| results)
+    }
 
-        // The longest go first, so that no core waits on one at the end.
-        let mut order: Vec<usize> = (0..trials.len()).collect();
-        order.sort_by_key(|&index| std::cmp::Reverse(progress::weight(trials[index])));
-        let analysed = self.in_parallel(&order, |index| {
-            let trial = trials[index];
+    /// Runs one experiment with two images, each trial with one and then the other, so that
+    /// whatever drifts on the rack falls on both alike. Gives this job's results first.
+    pub fn run_beside(&self, other: &Self) -> Result<[Results; 2], Error> {
+        Self::run_in_turn([self, other])
+    }
+
+    fn run_in_turn<const N: usize>(jobs: [&Self; N]) -> Result<[Results; N], Error> {
+        let mut runs = Vec::new();
+        for job in jobs {
+            let (run, lock) = directory::prepare(job)?;
+            runs.push((Analyzer::new(run)?, lock));
+        }
+        let own: Vec<usize> =
+            runs[0].0.run.manifest.own_trials().map(|(position, _)| position).collect();
+        let task = |index: usize| {
+            (jobs[index % N], &runs[index % N].0, &jobs[0].experiment.trials[own[index / N]])
+        };
+        let mut order: Vec<usize> = (0..own.len() * N).collect();
+        let due: Vec<bool> = order
+            .iter()
+            .map(|&index| directory::is_due(task(index).1, &task(index).2.id))
+            .collect();
+        let tracker =
+            Tracker::new(order.iter().filter(|&&index| due[index]).map(|&index| task(index).2));
+
+        // The longest go first, so that no core waits on one at the end. Jobs take turns to lead.
+        order.sort_by_key(|&index| {
+            (Reverse(progress::weight(task(index).2)), index / N, (index + index / N) % N)
+        });
+        let analysed = jobs[0].in_parallel(&order, |index| {
+            let (job, analyzer, trial) = task(index);
             if due[index] {
-                trial::run(self, trial, &analyzer.run.trial(&trial.id), &tracker)?;
+                trial::run(job, trial, &analyzer.run.trial(&trial.id), &tracker)?;
             }
             let result = analyzer.trial(&trial.id)?;
             if due[index] {
@@ -83,8 +105,10 @@ impl Job<'_> {
             }
             Ok(result)
         })?;
-        let results = analyzer.assemble(analysed);
-        results.save(self.out)?;
+        let results: [Results; N] = std::array::from_fn(|job| {
+            runs[job].0.assemble(analysed.iter().skip(job).step_by(N).cloned().collect())
+        });
+        results.iter().zip(jobs).try_for_each(|(results, job)| results.save(job.out))?;
         Ok(results)
     }
 

@@ -2,6 +2,7 @@
 
 use std::collections::HashMap;
 use std::sync::Mutex;
+use std::thread::{self, ThreadId};
 use std::time::{Duration, Instant};
 
 use eesmr_experiment::Trial;
@@ -19,8 +20,8 @@ pub(crate) struct Tracker {
 }
 
 struct State {
-    /// The weight credited to each trial so far.
-    credited: HashMap<String, u64>,
+    /// The weight credited so far to the trial that each thread is running.
+    credited: HashMap<ThreadId, u64>,
     finished: usize,
     last_line: Instant,
 }
@@ -55,7 +56,7 @@ impl Tracker {
         let Ok(mut state) = self.state.lock() else { return };
         // The expected duration is a guess, so a running trial never counts as done.
         let share = elapsed.div_duration_f64(trial.expected_duration()).min(0.95);
-        self.credit(&mut state, trial, (share * weight(trial) as f64) as u64);
+        self.credit(&mut state, (share * weight(trial) as f64) as u64);
         let blocks = trial.consensus.blocks;
         let message = || format!("{}: {height} of {blocks} blocks{}", trial.id, self.remaining());
         if !self.bar.is_hidden() {
@@ -68,7 +69,8 @@ impl Tracker {
 
     pub fn finished(&self, trial: &Trial, status: Status) {
         let Ok(mut state) = self.state.lock() else { return };
-        self.credit(&mut state, trial, weight(trial));
+        self.credit(&mut state, weight(trial));
+        state.credited.remove(&thread::current().id());
         state.finished += 1;
         state.last_line = Instant::now();
         // Made beforehand, since `suspend` holds the lock that `remaining` needs.
@@ -77,8 +79,8 @@ impl Tracker {
         self.bar.suspend(|| eprintln!("{line}"));
     }
 
-    fn credit(&self, state: &mut State, trial: &Trial, weight: u64) {
-        let before = state.credited.insert(trial.id.clone(), weight).unwrap_or(0);
+    fn credit(&self, state: &mut State, weight: u64) {
+        let before = state.credited.insert(thread::current().id(), weight).unwrap_or(0);
         self.bar.set_position((self.bar.position() + weight).saturating_sub(before));
     }
 

@@ -1,6 +1,7 @@
 //! The `eesmr` command, run as users run it.
 
 mod crashes;
+mod gate;
 mod input;
 mod quickstart;
 mod repeatable;
