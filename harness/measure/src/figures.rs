@@ -3,7 +3,8 @@
 use std::fs;
 use std::path::Path;
 
-use eesmr_energy::{Decoder, Energy, Interval, Log, Operation, Rail, RailTrace, Trace, analyze};
+use eesmr_analysis::operation;
+use eesmr_energy::{Decoder, Energy, Interval, Log, Rail, RailTrace, Trace, analyze};
 use statrs::distribution::{ContinuousCDF, StudentsT};
 use statrs::statistics::Statistics;
 
@@ -124,18 +125,6 @@ fn window_mean(windows: &[Window]) -> Option<WindowMean> {
 }
 
 fn attribution(energy: &Energy) -> Attribution {
-    let operation = |operation: &Operation| eesmr_results::Operation {
-        count: operation.count as u64,
-        self_mj: operation.self_mj,
-        total_mj: operation.total_mj,
-        mean_mj: operation.mean_mj,
-        ci95_mj: operation.ci95_mj,
-        systematic_mj: Some(operation.budget.combined_mj),
-        net_mj: operation.total_net_mj,
-        duration_s: operation.total_s,
-        rail: energy.rails.first().map(|rail| rail.name.clone()).unwrap_or_default(),
-        undersampled: operation.too_short,
-    };
     Attribution {
         idle_mj: energy.idle_mj,
         unattributed_mj: energy.unattributed_mj,

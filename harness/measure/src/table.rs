@@ -2,6 +2,8 @@
 
 use std::fmt::{self, Display, Formatter};
 
+use comfy_table::{CellAlignment, Table, presets};
+
 use crate::{Attribution, ChannelReport, Report, Signal, Totals, Window, WindowMean};
 
 const WINDOWS_SHOWN: usize = 20;
@@ -117,19 +119,14 @@ fn write_table<const N: usize>(
     header: [&str; N],
     rows: impl Iterator<Item = [String; N]>,
 ) -> fmt::Result {
-    let rows: Vec<_> = [header.map(String::from)].into_iter().chain(rows).collect();
-    let width = |column: usize| {
-        rows.iter().map(|row| row[column].chars().count()).max().unwrap_or(0).min(80)
-    };
-    let widths: [usize; N] = std::array::from_fn(width);
-    for row in &rows {
-        let mut line = format!("{:<1$}", row[0].replace(char::is_control, " "), widths[0]);
-        line.extend(
-            row.iter().zip(widths).skip(1).map(|(cell, width)| format!("  {cell:>width$}")),
-        );
-        writeln!(f, "{}", line.trim_end())?;
+    let mut table = Table::new();
+    let rows = rows.map(|row| row.map(|cell| cell.replace(char::is_control, " ")));
+    table.load_preset(presets::NOTHING).set_header(header).add_rows(rows);
+    for column in table.column_iter_mut() {
+        let alignment = if column.index == 0 { CellAlignment::Left } else { CellAlignment::Right };
+        column.set_padding((0, 2)).set_cell_alignment(alignment);
     }
-    Ok(())
+    writeln!(f, "{}", table.trim_fmt())
 }
 
 fn known(value: Option<f64>, show: impl Fn(f64) -> String) -> String {
