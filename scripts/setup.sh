@@ -34,6 +34,7 @@ if [ "${1:-run}" = test ]; then
     command -v qemu-system-arm >/dev/null || need qemu-system-arm
     command -v llvm-mc >/dev/null || need llvm
     command -v sigrok-cli >/dev/null || need sigrok-cli
+    command -v chromium >/dev/null || need chromium
     command -v openssl >/dev/null || need openssl
     if ! cargo fmt --version >/dev/null 2>&1 || ! cargo clippy --version >/dev/null 2>&1; then
         echo "setup: rustup component add rustfmt clippy" >&2

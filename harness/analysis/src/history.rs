@@ -17,6 +17,8 @@ pub(crate) struct History {
     pub sent_s: BTreeMap<u32, f64>,
     pub received_s: BTreeMap<u32, f64>,
     pub acted: bool,
+    /// Messages that the replica had no room for.
+    pub dropped: u32,
     /// Lines that were damaged, or began like an event and were none.
     pub unreadable: usize,
 }
@@ -40,6 +42,7 @@ impl History {
                 Ok(Some(Event::View { view, .. })) => {
                     history.last_view = history.last_view.max(view)
                 }
+                Ok(Some(Event::Dropped { messages })) => history.dropped = messages,
                 Ok(Some(Event::Acted { .. })) => history.acted = true,
                 Ok(Some(Event::Sent { id })) => _ = history.sent_s.entry(id).or_insert(time_s),
                 Ok(Some(Event::Received { id })) => {

@@ -67,6 +67,14 @@ pub(crate) fn summarise(
     let scheme = record.params.get("signature").and_then(|name| name.as_str()).unwrap_or_default();
     node.priced = tally.priced(costs, scheme, node.committed.len()).filter(|_| *whole_log);
     node.counts = tally.all;
+    let count = |name| node.counts.get(name).copied().unwrap_or(0);
+    let troubles = [
+        (history.dropped.into(), "messages found no room in its protocol memory"),
+        (count("overflowed_messages"), "messages found no room in its link queues"),
+        (count("late_steps"), "of its adverts began late"),
+    ];
+    let troubles = troubles.into_iter().filter(|&(count, _)| count > 0 && noted.role == CORRECT);
+    warnings.extend(troubles.map(|(count, what)| format!("{count} {what}")));
 
     match data.capture.as_ref().map(|capture| &capture.energy) {
         None => {}

@@ -9,7 +9,7 @@ use eesmr_results::{FILE_NAME, Results};
 use eesmr_rundir::RunDir;
 
 use crate::exit::Exit;
-use crate::table;
+use crate::{report, table};
 
 /// Recomputes a run's results from its logs and captures.
 #[derive(clap::Args)]
@@ -37,5 +37,6 @@ pub fn present(results: &Results, directory: &Path, out: &mut dyn Write) -> Resu
     }
     table::write(results, out)?;
     writeln!(out, "\nResults: {}", directory.join(FILE_NAME).display())?;
+    report::write(results, directory, out)?;
     Ok(Exit::of_results(results))
 }

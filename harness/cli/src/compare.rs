@@ -5,7 +5,7 @@ use std::path::PathBuf;
 
 use anyhow::Result;
 use eesmr_gate::{Change, Judgement, Settings, Snapshot};
-use eesmr_results::Results;
+use eesmr_results::{Results, significant};
 
 use crate::exit::Exit;
 use crate::table;
@@ -110,7 +110,7 @@ fn write_text(judgement: &Judgement, out: &mut dyn Write) -> std::io::Result<()>
 }
 
 fn row(change: &Change) -> Vec<String> {
-    let [base, new] = [change.base_mj, change.new_mj].map(|mj| table::figure(Some(mj)));
+    let [base, new] = [change.base_mj, change.new_mj].map(|mj| significant(Some(mj)));
     let [moved, limit] =
         [change.change, change.detectable].map(|share| format!("{:+.1}%", 100.0 * share));
     vec![change.trial.clone(), change.operation.clone(), base, new, moved, limit]

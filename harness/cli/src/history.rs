@@ -58,12 +58,12 @@ pub fn run(args: &Args, out: &mut dyn Write) -> Result<Exit> {
             let commit = commit.clone().or(run_commit);
             let (number, judgement) =
                 History::at(store).add(snapshot, time, commit, &gate.settings())?;
-            eprintln!("Stored as night {number}");
+            eprintln!("Stored as night {number}. Trend: {}", draw(store)?.display());
             return gate.present(&judgement, out);
         }
         Command::Accept { store, night, reason } => {
             let number = History::at(store).accept(*night, reason.clone())?;
-            writeln!(out, "Night {number} is the new level.")?;
+            writeln!(out, "Night {number} is the new level. Trend: {}", draw(store)?.display())?;
         }
         Command::Show { store } => {
             let header = ["night", "time", "commit", "source", "verdict"];
@@ -75,6 +75,10 @@ pub fn run(args: &Args, out: &mut dyn Write) -> Result<Exit> {
         }
     }
     Ok(Exit::Passed)
+}
+
+fn draw(store: &Path) -> Result<PathBuf> {
+    Ok(eesmr_report::write_trend(&History::at(store).nights()?, store)?)
 }
 
 /// When and at which commit a run began; for bare results, when they were written.

@@ -9,6 +9,7 @@ mod history;
 mod init;
 mod manual;
 mod merge;
+mod report;
 mod run;
 mod table;
 
@@ -40,6 +41,7 @@ enum Command {
     Check(check::Args),
     Init(init::Args),
     Analyze(analyze::Args),
+    Report(report::Args),
     Merge(merge::Args),
     Compare(compare::Args),
     History(history::Args),
@@ -55,6 +57,7 @@ impl Command {
             Self::Check(args) => check::run(&args, out),
             Self::Init(args) => init::run(&args, out),
             Self::Analyze(args) => analyze::run(&args, out),
+            Self::Report(args) => report::run(&args, out),
             Self::Merge(args) => merge::run(&args, out),
             Self::Compare(args) => compare::run(&args, out),
             Self::History(args) => history::run(&args, out),

@@ -1,10 +1,10 @@
 //! Results as terminal tables.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeSet;
 use std::io::{self, Write};
 
 use comfy_table::{CellAlignment, Table, presets};
-use eesmr_results::{Node, Operation, Results, Source, Trial};
+use eesmr_results::{Node, Results, Source, Trial, significant};
 use eesmr_runner::short_duration;
 
 /// Columns without rules. The first `text_columns` are aligned left, and the rest right.
@@ -90,8 +90,6 @@ fn trial_row(trial: &Trial) -> Vec<String> {
     let verdict = |holds: Option<bool>| {
         holds.map_or("?", |holds| if holds { "yes" } else { "NO" }).to_owned()
     };
-    let priced: Vec<f64> =
-        trial.correct_nodes().filter_map(|node| node.priced.as_ref()?.mj_per_block).collect();
     vec![
         trial.id.clone(),
         trial.status.to_string(),
@@ -99,8 +97,8 @@ fn trial_row(trial: &Trial) -> Vec<String> {
         verdict(trial.liveness),
         trial.view_changes.to_string(),
         short_duration(trial.duration_s),
-        figure(trial.mj_per_block),
-        figure((!priced.is_empty()).then(|| priced.iter().sum::<f64>() / priced.len() as f64)),
+        significant(trial.mj_per_block),
+        significant(trial.priced_mj_per_block()),
     ]
 }
 
@@ -108,16 +106,11 @@ fn operation_rows(trial: &Trial) -> Vec<Vec<String>> {
     let sum = |part: fn(&Node) -> Option<f64>| trial.correct_nodes().filter_map(part).sum::<f64>();
     let total_mj = sum(|node| node.total_mj);
     let share = |mj: f64| format!("{:.2}%", 100.0 * mj / total_mj);
-    let mut by_name: BTreeMap<&str, Vec<&Operation>> = BTreeMap::new();
-    for (name, operation) in trial.correct_nodes().flat_map(|node| &node.operations) {
-        by_name.entry(name).or_default().push(operation);
-    }
     let mut rows: Vec<Vec<String>> = Vec::new();
-    for (name, parts) in by_name {
-        let all = Operation::pooled(&parts);
+    for (name, all) in trial.pooled_operations() {
         let rough = if all.undersampled { "~" } else { "" };
-        let interval = figure(all.ci95_mj.filter(|_| !all.undersampled));
-        let mean = format!("{rough}{}", figure(Some(all.mean_mj)));
+        let interval = significant(all.ci95_mj.filter(|_| !all.undersampled));
+        let mean = format!("{rough}{}", significant(Some(all.mean_mj)));
         rows.push(vec![
             String::new(),
             name.into(),
@@ -135,12 +128,4 @@ fn operation_rows(trial: &Trial) -> Vec<Vec<String>> {
         rows.push(["", name, "", "", "", &share(mj)].map(String::from).into());
     }
     rows
-}
-
-/// Four significant digits, or a dash for no figure.
-pub fn figure(value: Option<f64>) -> String {
-    let Some(value) = value else { return "-".into() };
-    let decimals =
-        if value == 0.0 { 0.0 } else { (3.0 - value.abs().log10().floor()).clamp(0.0, 6.0) };
-    format!("{value:.0$}", decimals as usize)
 }

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use eesmr_results::{Node, Operation, Params, RackIdentity, Results, Source, Status, Trial};
+use eesmr_results::{Node, Params, RackIdentity, Results, Source, Status, Trial};
 use serde::{Deserialize, Serialize};
 
 use crate::{Refusal, Settings};
@@ -148,15 +148,11 @@ impl Figure {
 fn trial_figures(trial: &Trial, seed: Option<u64>) -> TrialFigures {
     let nodes: Vec<&Node> = trial.correct_nodes().filter(|node| node.total_mj.is_some()).collect();
     let blocks: f64 = nodes.iter().map(|node| node.committed.len().max(1) as f64).sum();
-    let mut operations: BTreeMap<&str, Vec<&Operation>> = BTreeMap::new();
-    for (name, operation) in nodes.iter().flat_map(|node| &node.operations) {
-        operations.entry(name).or_default().push(operation);
-    }
-    let operations = operations.into_iter().map(|(name, parts)| {
-        let all = Operation::pooled(&parts);
+    let operations = trial.pooled_operations().into_iter().map(|(name, all)| {
+        let parts = nodes.iter().filter_map(|node| node.operations.get(name));
         // Within each node: that a leader differs from a follower is no error of measurement.
         let half_widths =
-            parts.iter().map(|part| (part.ci95_mj.unwrap_or(0.0) * part.count as f64).powi(2));
+            parts.map(|part| (part.ci95_mj.unwrap_or(0.0) * part.count as f64).powi(2));
         let figure = Figure {
             energy_mj: all.total_mj / blocks,
             count: all.count as f64 / blocks,

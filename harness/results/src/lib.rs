@@ -18,7 +18,8 @@ use serde::{Deserialize, Serialize};
 pub use budget::Budget;
 pub use energy::{Alignment, Node, Operation, Phase, Priced, Rail};
 pub use file::FileError;
-pub use table::spreadsheet_text;
+pub use pool::mean_with_interval;
+pub use table::{significant, spreadsheet_text};
 
 /// The format that this version writes, and the newest that it reads.
 pub const FORMAT: u32 = 1;

@@ -1,8 +1,36 @@
-//! One operation over several nodes.
+//! Figures over several nodes or trials.
+
+use std::collections::BTreeMap;
 
 use statrs::distribution::{ContinuousCDF, StudentsT};
 
-use crate::Operation;
+use crate::{Operation, Trial};
+
+impl Trial {
+    /// Each operation over all the metered correct nodes.
+    pub fn pooled_operations(&self) -> BTreeMap<&str, Operation> {
+        let mut parts: BTreeMap<&str, Vec<&Operation>> = BTreeMap::new();
+        for (name, operation) in self.correct_nodes().flat_map(|node| &node.operations) {
+            parts.entry(name).or_default().push(operation);
+        }
+        parts.into_iter().map(|(name, parts)| (name, Operation::pooled(&parts))).collect()
+    }
+
+    /// The mean priced energy per block of the correct nodes.
+    pub fn priced_mj_per_block(&self) -> Option<f64> {
+        let each: Vec<f64> =
+            self.correct_nodes().filter_map(|node| node.priced.as_ref()?.mj_per_block).collect();
+        (!each.is_empty()).then(|| mean_with_interval(&each).0)
+    }
+}
+
+/// The mean of some values and, from two on, half the width of its 95% interval.
+pub fn mean_with_interval(values: &[f64]) -> (f64, Option<f64>) {
+    let count = values.len() as f64;
+    let mean = values.iter().sum::<f64>() / count;
+    let squares: f64 = values.iter().map(|value| (value - mean).powi(2)).sum();
+    (mean, t95(values.len() as u64).map(|t| t * (squares / (count - 1.0) / count).sqrt()))
+}
 
 impl Operation {
     /// The figures that all the instances of `parts` would have given on one node.

@@ -11,6 +11,14 @@ use crate::{Node, Results};
 const FIGURES: [&str; 8] =
     ["count", "self_mj", "total_mj", "net_mj", "mean_mj", "ci95_mj", "duration_s", "undersampled"];
 
+/// A figure for people: four significant digits, or a dash for none.
+pub fn significant(value: Option<f64>) -> String {
+    let Some(value) = value else { return "-".into() };
+    let decimals =
+        if value == 0.0 { 0.0 } else { (3.0 - value.abs().log10().floor()).clamp(0.0, 6.0) };
+    format!("{value:.0$}", decimals as usize)
+}
+
 /// Keeps a spreadsheet from running text as a formula.
 pub fn spreadsheet_text(text: &str) -> Cow<'_, str> {
     if text.starts_with(['\t', '\r']) || text.trim_start().starts_with(['=', '+', '-', '@']) {

@@ -5,5 +5,6 @@ mod gate;
 mod input;
 mod quickstart;
 mod repeatable;
+mod report;
 mod support;
 mod verdicts;

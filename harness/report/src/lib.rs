@@ -1,0 +1,40 @@
+//! A run as `report.html`, `summary.md` and `junit.xml`, and a history as a trend page.
+//!
+//! Each page is one file that works offline. Users' names and log text stay text in all of them.
+
+mod boards;
+mod chart;
+mod junit;
+mod markdown;
+mod page;
+mod run_page;
+mod sweeps;
+mod tables;
+mod trend;
+
+use std::path::{Path, PathBuf};
+
+use eesmr_analysis::Analyzer;
+use eesmr_gate::Night;
+use eesmr_results::{FileError, Results, file};
+
+/// Writes the three files into `directory`, and gives the path of the page. Without the run's
+/// logs and traces, the page has everything but the timelines.
+pub fn write_run(
+    results: &Results,
+    run: Option<&Analyzer>,
+    directory: &Path,
+) -> Result<PathBuf, FileError> {
+    file::write(&directory.join("summary.md"), markdown::summary(results).as_bytes())?;
+    file::write(&directory.join("junit.xml"), junit::suite(results).as_bytes())?;
+    let boards = run.map(|run| boards::collect(results, run)).transpose()?.unwrap_or_default();
+    let page = run_page::render(results, run.map(|run| &run.run.manifest.provenance), &boards);
+    let path = directory.join("report.html");
+    file::write(&path, page.as_bytes()).map(|()| path)
+}
+
+/// Writes `trend.html` into `directory`, and gives its path.
+pub fn write_trend(nights: &[Night], directory: &Path) -> Result<PathBuf, FileError> {
+    let path = directory.join("trend.html");
+    file::write(&path, trend::render(nights).as_bytes()).map(|()| path)
+}

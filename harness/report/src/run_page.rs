@@ -1,0 +1,159 @@
+//! `report.html`.
+
+use std::collections::BTreeSet;
+
+use eesmr_results::{Results, Source, Status, Trial, significant};
+use eesmr_rundir::Provenance;
+use maud::{Markup, PreEscaped, html};
+
+use crate::boards::TrialBoards;
+use crate::{page, sweeps, tables};
+
+/// The trials whose energy the first screen breaks down.
+const MOST_BARS: usize = 8;
+
+pub(crate) fn render(
+    results: &Results,
+    provenance: Option<&Provenance>,
+    boards: &[TrialBoards],
+) -> String {
+    let charts = sweeps::charts(results);
+    let body = html! {
+        (overview(results))
+        @if !charts.is_empty() {
+            h2 { "Sweeps" }
+            div.figures { @for chart in &charts { (chart.figure()) } }
+        }
+        @if !boards.is_empty() { (viewer(results.source, boards)) }
+        h2 { "Trials" }
+        @for (index, trial) in results.trials.iter().enumerate() {
+            details open[index == 0 || trial.status != Status::Passed] { (details(results.source, trial)) }
+        }
+        h2 { "Provenance" }
+        (origins(results, provenance))
+    };
+    page::document(&format!("{} ({})", results.experiment, results.source), &body)
+}
+
+fn overview(results: &Results) -> Markup {
+    let (status, verdict) = tables::verdict(results);
+    let header = tables::trial_header(results);
+    html! {
+        h1 { (results.experiment) }
+        p.badges { span.badge.(status) { (verdict) } span.badge.source { (results.source) } }
+        @if results.source == Source::Emulated {
+            p.note { "The firmware ran on emulated boards, with modelled currents. No figure here comes from silicon." }
+        }
+        @for trial in &results.trials { @for failure in &trial.failures { p.failure { (trial.id) ": " (failure) } } }
+        div.first {
+            (page::table(&header.each_ref().map(String::as_str), tables::TRIAL_TEXT_COLUMNS, results.trials.iter().map(tables::trial_row)))
+        }
+        p.note { "A correct node's mean, net of sleep power. Priced is no measurement: it is the node's counts times the paper's costs." }
+        h2 { "Where the energy went" }
+        @for trial in results.trials.iter().filter(|trial| trial.repeat == 0).take(MOST_BARS) { (breakdown(trial)) }
+        p.note { "Gross " (results.source) " energy of the metered correct nodes." }
+    }
+}
+
+fn breakdown(trial: &Trial) -> Markup {
+    let shares = tables::shares(trial);
+    html! { @if !shares.is_empty() { div.breakdown {
+        b { (trial.id) }
+        div.bar { @for (name, share) in &shares { i data-operation=(name) title=(name) style=(format!("flex:{share:.5}")) {} } }
+        ul.legend { @for (name, share) in &shares {
+            li { i data-operation=(name) {} (name) " " (format!("{:.*}%", if *share < 0.001 { 4 } else { 1 }, 100.0 * share)) }
+        } }
+    } } }
+}
+
+fn viewer(source: Source, boards: &[TrialBoards]) -> Markup {
+    html! {
+        h2 { "Timeline and current, " (source) }
+        div #controls {
+            label { "Trial " select #trial { @for trial in boards { option { (trial.id) } } } }
+            label { "Node " select #node {} }
+            label { "Span " select #span {} }
+            button #next type="button" { "Zoom to next" }
+            button #wider type="button" { "Zoom out" }
+            button #whole type="button" { "Whole trial" }
+        }
+        p.note {
+            "Drag to zoom, and double-click to see it all. Times count from the first slot. The data is reduced: "
+            "a line is the mean over a bin or between marker edges, the band is a bin's range, and dots are samples kept around a few spans. "
+            "A large run shows its failed trials and first repeats only."
+        }
+        div #viewer {
+            div #plots {}
+            aside {
+                h3 #inview {}
+                div.scroll { table #spans {} }
+                h3 { "Log" }
+                pre #log {}
+            }
+        }
+        @for trial in boards {
+            // No `<` is left, so no text can close the element.
+            script.boards type="application/json" { (PreEscaped(serde_json::to_string(&trial.nodes).unwrap_or_default().replace('<', "\\u003c"))) }
+        }
+        style { (PreEscaped(include_str!("../vendor/uplot/uPlot.min.css"))) }
+        script {
+            (PreEscaped(concat!("/*\n", include_str!("../vendor/uplot/LICENSE"), "*/\n")))
+            (PreEscaped(include_str!("../vendor/uplot/uPlot.iife.min.js")))
+        }
+        script { (PreEscaped(concat!(include_str!("../assets/traces.js"), include_str!("../assets/viewer.js")))) }
+    }
+}
+
+fn details(source: Source, trial: &Trial) -> Markup {
+    let params = trial.params.iter().map(|(key, value)| format!("{key}: {value}"));
+    html! {
+        summary { (trial.id) " " span.badge.(trial.status) { (trial.status) } }
+        p.note { (params.collect::<Vec<_>>().join(", ")) }
+        p {
+            "Δ " (significant(trial.delta_s)) " s, slot " (significant(trial.slot_s)) " s, slowest message " (significant(trial.max_delay_s)) " s."
+            @if let Some(network) = trial.network {
+                " All correct nodes: " (significant(Some(network.mj_per_block))) " mJ per block, " (source)
+                @if network.extrapolated { ", extrapolated over unmetered nodes" } "."
+            }
+            @for (name, value) in &trial.metrics { " " (name) " " (significant(Some(*value))) "." }
+        }
+        @for warning in &trial.warnings { p.warning { "Warning: " (warning) } }
+        @for retry in &trial.retries { p.warning { "Retried after a fault of " (retry.part) ": " (retry.cause) } }
+        h3 { "Operations of the metered correct nodes, " (source) }
+        (page::table(&tables::OPERATION_HEADER, 2, tables::operation_rows(trial)))
+        p.note { "Gross unless net. ~ is too short for the sample rate, so rough." }
+        h3 { "Nodes, " (source) }
+        (page::table(&tables::NODE_HEADER, 4, trial.nodes.iter().map(tables::node_row)))
+    }
+}
+
+fn origins(results: &Results, provenance: Option<&Provenance>) -> Markup {
+    let Results { rack, firmware, trials, .. } = results;
+    let listed = |texts: BTreeSet<String>| Vec::from_iter(texts).join(", ");
+    let rails = trials.iter().flat_map(|trial| &trial.nodes).flat_map(|node| &node.rails);
+    let rails = rails.map(|(name, rail)| {
+        format!("{name} ({})", if rail.calibrated { "calibrated" } else { "not calibrated" })
+    });
+    let seeds = trials.iter().filter_map(|trial| trial.params.get("seed")).map(ToString::to_string);
+    let run = provenance.cloned().unwrap_or_default();
+    let facts = [
+        ("Commit", run.commit.unwrap_or_default()),
+        ("Compiler", firmware.compiler.clone()),
+        ("Image SHA-256", firmware.image_sha256.clone()),
+        (
+            "Image size",
+            format!(
+                "{} bytes of flash, {} of static RAM",
+                firmware.flash_bytes, firmware.ram_bytes
+            ),
+        ),
+        ("Rack", format!("{}, {}, fingerprint {}", rack.name, results.source, rack.fingerprint)),
+        ("Power profile", rack.profile.clone().unwrap_or_default()),
+        ("Rails", listed(rails.collect())),
+        ("Seed", listed(seeds.collect())),
+        ("Started", run.started),
+        ("Host", run.host),
+        ("eesmr", run.eesmr_version),
+    ];
+    html! { dl { @for (name, fact) in facts { @if !fact.is_empty() { dt { (name) } dd { (fact) } } } } }
+}

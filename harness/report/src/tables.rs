@@ -1,0 +1,127 @@
+//! The rows that the page and the summary show.
+
+use eesmr_results::{Node, Results, Status, Trial, significant};
+
+/// `All 3 trials passed`, or how many did not.
+pub(crate) fn verdict(results: &Results) -> (Status, String) {
+    let count = |status| results.trials.iter().filter(|trial| trial.status == status).count();
+    let all = results.trials.len();
+    match (count(Status::Failed), count(Status::Error)) {
+        (0, 0) => (Status::Passed, format!("{all} of {all} trials passed")),
+        (0, errors) => (Status::Error, format!("{errors} of {all} trials met a rack fault")),
+        (failed, _) => (Status::Failed, format!("{failed} of {all} trials failed")),
+    }
+}
+
+pub(crate) const TRIAL_TEXT_COLUMNS: usize = 4;
+
+pub(crate) fn trial_header(results: &Results) -> [String; 8] {
+    let measured = format!("mJ/block, {}", results.source);
+    [
+        "Trial",
+        "Status",
+        "Safe",
+        "Live",
+        "View changes",
+        "Board time, s",
+        &measured,
+        "mJ/block, priced",
+    ]
+    .map(String::from)
+}
+
+pub(crate) fn trial_row(trial: &Trial) -> Vec<String> {
+    let answer = |holds: Option<bool>| {
+        holds.map_or("unknown", |holds| if holds { "yes" } else { "NO" }).to_owned()
+    };
+    vec![
+        trial.id.clone(),
+        trial.status.to_string(),
+        answer(trial.safety),
+        answer(trial.liveness),
+        trial.view_changes.to_string(),
+        significant(Some(trial.duration_s)),
+        significant(trial.mj_per_block),
+        significant(trial.priced_mj_per_block()),
+    ]
+}
+
+pub(crate) const OPERATION_HEADER: [&str; 9] = [
+    "Operation",
+    "Rail",
+    "Count",
+    "Mean mJ",
+    "±95% repeat",
+    "±95% systematic",
+    "Mean ms",
+    "Self mJ",
+    "Net mJ",
+];
+
+pub(crate) fn operation_rows(trial: &Trial) -> Vec<Vec<String>> {
+    let rows = trial.pooled_operations().into_iter().map(|(name, all)| {
+        let rough = if all.undersampled { "~" } else { "" };
+        let interval = |mj: Option<f64>| significant(mj.filter(|_| !all.undersampled));
+        vec![
+            name.to_owned(),
+            all.rail.clone(),
+            all.count.to_string(),
+            format!("{rough}{}", significant(Some(all.mean_mj))),
+            interval(all.ci95_mj),
+            significant(all.systematic_mj),
+            significant(Some(1e3 * all.duration_s / all.count.max(1) as f64)),
+            significant(Some(all.self_mj)),
+            significant(all.net_mj),
+        ]
+    });
+    rows.collect()
+}
+
+pub(crate) const NODE_HEADER: [&str; 12] = [
+    "Node",
+    "Role",
+    "Board",
+    "Sleep mW",
+    "Blocks",
+    "mJ/block",
+    "View change mJ",
+    "Total mJ",
+    "Unattributed mJ",
+    "Edges matched",
+    "Drift ppm",
+    "Residual µs",
+];
+
+pub(crate) fn node_row(node: &Node) -> Vec<String> {
+    let sleep = node.rails.iter().map(|(name, rail)| match rail.sleep_below_mw {
+        Some(bound_mw) => format!("{name} < {}", significant(Some(bound_mw))),
+        None => format!("{name} {}", significant(rail.sleep_mw)),
+    });
+    let alignment = node.alignment.as_ref();
+    let matched = alignment
+        .map(|it| format!("{} of {}", it.matched, it.matched.saturating_add(it.unmatched_edges)));
+    let mut row = vec![node.node.to_string(), node.role.clone(), node.board.clone()];
+    row.extend([sleep.collect::<Vec<_>>().join(", "), node.committed.len().to_string()]);
+    row.extend(
+        [node.mj_per_block, node.view_change_mj, node.total_mj, node.unattributed_mj]
+            .map(significant),
+    );
+    row.push(matched.unwrap_or("-".into()));
+    row.extend(
+        [alignment.map(|it| it.drift_ppm), alignment.map(|it| it.residual_us)].map(significant),
+    );
+    row
+}
+
+/// Where the metered correct nodes' gross energy went, largest first, as shares of all of it.
+pub(crate) fn shares(trial: &Trial) -> Vec<(&str, f64)> {
+    let sum = |part: fn(&Node) -> Option<f64>| trial.correct_nodes().filter_map(part).sum::<f64>();
+    let operations = trial.pooled_operations().into_iter().map(|(name, all)| (name, all.self_mj));
+    let rest =
+        [("idle", sum(|node| node.idle_mj)), ("unattributed", sum(|node| node.unattributed_mj))];
+    let total_mj = sum(|node| node.total_mj);
+    let parts = operations.chain(rest).filter(|&(_, mj)| mj > 0.0 && total_mj > 0.0);
+    let mut shares: Vec<(&str, f64)> = parts.map(|(name, mj)| (name, mj / total_mj)).collect();
+    shares.sort_by(|a, b| b.1.total_cmp(&a.1));
+    shares
+}

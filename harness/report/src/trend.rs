@@ -1,0 +1,89 @@
+//! `trend.html`: every figure, night by night.
+
+use eesmr_gate::{Group, Night};
+use maud::{Markup, html};
+
+use crate::chart::{Chart, Series};
+use crate::page;
+
+const MOST_NIGHTS: usize = 120;
+
+pub(crate) fn render(nights: &[Night]) -> String {
+    let nights = &nights[nights.len().saturating_sub(MOST_NIGHTS)..];
+    let body = html! {
+        h1 { "Energy, night by night" }
+        @if let Some(latest) = nights.last() {
+            p.badges {
+                span.badge.(verdict(latest)) { "night " (latest.number) " " (verdict(latest)) }
+                span.badge.source { (latest.snapshot.source) }
+            }
+            p.note { "For each metered correct node and each block. A red line marks the commit at which a figure began to fail, or a level was accepted." }
+            @for (index, group) in latest.snapshot.groups.iter().enumerate() {
+                details open[index == 0 || !latest.judgement.passed] {
+                    summary { (group.name) }
+                    div.figures { @for name in group.names() { (chart(nights, group, name, latest)) } }
+                }
+            }
+        }
+        h2 { "Nights" }
+        (page::table(&["Night", "Time", "Commit", "Source", "Verdict", "Why"], 6, nights.iter().rev().map(row)))
+    };
+    page::document("Energy, night by night", &body)
+}
+
+fn verdict(night: &Night) -> &'static str {
+    if night.judgement.passed { "passed" } else { "failed" }
+}
+
+fn commit(night: &Night) -> String {
+    night.commit.as_deref().unwrap_or("no commit").chars().take(10).collect()
+}
+
+fn chart(nights: &[Night], group: &Group, name: &str, latest: &Night) -> Markup {
+    let point = |night: &Night| {
+        Some((night.number as f64, night.snapshot.group(&group.params)?.mean(name)?.energy_mj, 0.0))
+    };
+    let fails = |night: &Night| {
+        let trial = night.snapshot.group(&group.params).map(|group| &group.name);
+        let mut changes = night.judgement.changes.iter();
+        changes.any(|change| {
+            change.outcome.fails() && change.operation == name && Some(&change.trial) == trial
+        })
+    };
+    let marked = nights
+        .windows(2)
+        .filter(|pair| pair[1].accepted.is_some() || (fails(&pair[1]) && !fails(&pair[0])));
+    let chart = Chart {
+        title: name.into(),
+        x_label: "night".into(),
+        y_label: format!("mJ, {}", latest.snapshot.source),
+        series: vec![Series {
+            name: name.into(),
+            points: nights.iter().filter_map(point).collect(),
+        }],
+        marks: marked.map(|pair| (pair[1].number as f64, commit(&pair[1]))).collect(),
+        from_zero: false,
+    };
+    chart.figure()
+}
+
+fn row(night: &Night) -> Vec<String> {
+    let failed = night
+        .judgement
+        .changes
+        .iter()
+        .filter(|change| change.outcome.fails())
+        .map(ToString::to_string);
+    let accepted = night.accepted.iter().map(|reason| format!("new level: {reason}"));
+    let why: Vec<String> =
+        accepted.chain(failed).chain(night.judgement.problems.iter().cloned()).collect();
+    let source = night.snapshot.source.to_string();
+    vec![
+        night.number.to_string(),
+        night.time.clone(),
+        commit(night),
+        source,
+        verdict(night).into(),
+        why.join("; "),
+    ]
+}
