@@ -44,7 +44,7 @@ pub(crate) fn trial(variant: &Variant<'_>) -> Result<(Trial, u32), Diagnostic> {
     };
     let refuse = |error| consensus_error(variant, &file, error);
     consensus.validate().map_err(refuse)?;
-    let timing = timing::derive(variant, &file, &network, &consensus.sizing())?;
+    let timing = timing::derive(variant, &file, &network, &consensus.sizing(), scheme)?;
     consensus.delta_us = timing.plan.delta_us;
     consensus.validate().map_err(refuse)?;
 

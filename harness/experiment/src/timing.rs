@@ -3,6 +3,7 @@
 use std::time::Duration;
 
 use eesmr_consensus::Sizing;
+use eesmr_crypto::Scheme;
 use eesmr_link::{Batch, ConfigError, Plan, PlanError, Requirements, Tuning};
 use eesmr_yaml::{Diagnostic, Place, Seconds};
 
@@ -26,6 +27,7 @@ pub(crate) fn derive(
     file: &File,
     network: &Network,
     sizing: &Sizing,
+    scheme: Scheme,
 ) -> Result<Timing, Diagnostic> {
     let Network { nodes, faults, topology, .. } = network;
     let most = |degree: &dyn Fn(usize) -> usize| {
@@ -44,6 +46,7 @@ pub(crate) fn derive(
         loss: file.loss.map_or(usual.loss, |loss| loss.0),
         reliability: file.reliability.map_or(usual.reliability, |reliability| reliability.0),
         drift_ppm: file.drift.map_or(usual.drift_ppm, |drift| (drift.0 * 1e6).round() as u32),
+        busy_us: usual.busy_us.max(longest_work_us(sizing, scheme)),
         largest_message_bytes: sizing.largest_message_bytes,
         backlog: &backlog,
         tuning: tuning(file),
@@ -67,6 +70,12 @@ pub(crate) fn derive(
     let timeout = duration(variant, key("timeout"), file.timeout, LONGEST)?;
     let timeout = timeout.unwrap_or(Duration::from_micros(bound_us));
     Ok(Timing { plan, loss: requirements.loss, timeout, warnings })
+}
+
+/// Verifying a largest message that is all signatures, and signing two replies.
+fn longest_work_us(sizing: &Sizing, scheme: Scheme) -> u32 {
+    let signatures = (sizing.largest_message_bytes / scheme.signature_len()) as u32;
+    signatures.saturating_mul(scheme.worst_verify_us()).saturating_add(2 * scheme.worst_sign_us())
 }
 
 /// A duration from the file, if it is there and lies between a millisecond and `longest`.
