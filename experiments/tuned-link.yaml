@@ -13,4 +13,5 @@ cases:                 # each adds one step to the case before
   - { name: skip-empty, link: paper, skip_empty: true }
   - { name: skip-held, link: paper, skip_empty: true, skip_held: true }
   - { name: stop-early, link: paper, skip_empty: true, skip_held: true, stop_early: true }
+  - { name: erasure, link: tuned, stop_mode: false }
   - { name: tuned, link: tuned }

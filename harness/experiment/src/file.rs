@@ -82,6 +82,8 @@ pub(crate) struct File {
     pub stop_early: Option<bool>,
     /// Send parity in place of repeats. On in the tuned link.
     pub erasure: Option<bool>,
+    /// Put the MCU in stop mode when idle; needs the 32 kHz crystal. On in the tuned link.
+    pub stop_mode: Option<bool>,
 
     /// Blocks that a leader may have in flight. Default 1, the blocking variant.
     pub pipeline: Option<u8>,

@@ -60,6 +60,7 @@ pub(crate) fn trial(variant: &Variant<'_>) -> Result<(Trial, u32), Diagnostic> {
         seed,
         consensus,
         schedule: timing.plan.schedule,
+        stop_mode: file.stop_mode.unwrap_or(file.link.is_some_and(|link| link.0 == Tuning::TUNED)),
         scheme,
         topology: network.topology,
         roles,

@@ -25,6 +25,8 @@ pub struct Trial {
     /// Its `instance` is left for whoever runs the trial.
     pub consensus: Config,
     pub schedule: Schedule,
+    /// Whether an idle MCU stops, rather than sleeps.
+    pub stop_mode: bool,
     pub scheme: Scheme,
     pub topology: Topology,
     /// By node; `None` for a correct one.

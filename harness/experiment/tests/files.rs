@@ -100,3 +100,20 @@ fn the_schema_lets_any_setting_be_swept() {
     assert_eq!(keys["sweep"]["properties"]["nodes"]["items"], keys["nodes"]);
     assert!(keys["sweep"]["properties"]["name"].is_null());
 }
+
+#[test]
+fn stop_mode_follows_the_link_unless_given() {
+    let text = "name: e\nnodes: 5\ncases: [{name: a}, {name: b, link: tuned},\n  \
+                {name: c, stop_mode: true}, {name: d, link: tuned, stop_mode: false}]";
+    let stops: Vec<_> = parse(text).unwrap().trials.iter().map(|trial| trial.stop_mode).collect();
+    assert_eq!(stops, [false, true, true, false]);
+}
+
+#[test]
+fn a_slow_signature_scheme_lengthens_each_hop() {
+    let delta = |scheme| {
+        parse(&format!("name: e\nnodes: 15\nsignature: {scheme}")).unwrap().trials[0].delta()
+    };
+    // Their signatures are equally long.
+    assert!(delta("bp256r1") > delta("ed25519"));
+}

@@ -139,6 +139,9 @@ impl<'a> Session<'a> {
             Some(Err(Refusal::Radio(fault))) => {
                 Err(self.fault(node, fault.to_string(), CHECK_RACK))
             }
+            Some(Err(refusal @ Refusal::NoLowSpeedClock)) => {
+                Err(self.fault(node, refusal.to_string(), "The experiment's key is `stop_mode`"))
+            }
             Some(Err(Refusal::NotGreeted)) => Err(self.fault(node, WAS_RESET, CHECK_POWER)),
             Some(Err(refusal)) => {
                 let cause = format!("the firmware refused a command: {refusal}");
@@ -184,7 +187,9 @@ impl<'a> Session<'a> {
                 }
                 Report::Log(bytes) => line.output.log.extend_from_slice(bytes),
                 Report::Progress(progress) if line.greeted => line.output.progress = progress,
-                Report::Fault(board @ (Fault::Radio(_) | Fault::NoExternalClock)) => {
+                Report::Fault(
+                    board @ (Fault::Radio(_) | Fault::NoExternalClock | Fault::NoLowSpeedClock),
+                ) => {
                     return fault(board.to_string(), CHECK_RACK);
                 }
                 Report::Fault(firmware) => {

@@ -84,6 +84,7 @@ impl Run<'_> {
         let (trial, run_id) = (self.trial, self.run_id);
         let Trial { consensus, scheme, seed, ref roles, .. } = *trial;
         self.session.call(|node, _| Some(Command::Configure(trial.setup(node, run_id))))?;
+        self.session.call(|_, _| trial.stop_mode.then_some(Command::EnableStopMode))?;
         let keys: Vec<KeyPair> =
             (0..consensus.nodes).map(|node| KeyPair::for_testing(scheme, seed, node)).collect();
         self.session.call(|node, _| Some(Command::SecretKey(&keys[node].secret)))?;
