@@ -22,11 +22,19 @@ fn main() {
     analysis();
 }
 
+/// This thread's processor time, which other load does not stretch. Only Linux gives it here.
+fn cpu_s() -> Option<f64> {
+    let counters = std::fs::read_to_string("/proc/thread-self/schedstat").ok()?;
+    Some(counters.split(' ').next()?.parse::<f64>().ok().filter(|&ns| ns > 0.0)? / 1e9)
+}
+
 fn best_s<T>(runs: usize, mut work: impl FnMut() -> T) -> f64 {
     let times_s = (0..runs).map(|_| {
-        let start = Instant::now();
+        let (start, start_s) = (Instant::now(), cpu_s());
         black_box(work());
-        start.elapsed().as_secs_f64()
+        cpu_s()
+            .zip(start_s)
+            .map_or(start.elapsed().as_secs_f64(), |(end_s, start_s)| end_s - start_s)
     });
     times_s.fold(f64::INFINITY, f64::min)
 }
@@ -36,15 +44,16 @@ fn reduction() {
     const CHUNKS: usize = 1 << 16;
     let (mut rng, period_s) = (rng(1), 1.28e-6);
     let values: Vec<f32> = (0..CHUNK).map(|_| Meter::TYPICAL.read(0.01, &mut rng)).collect();
-    let peer_ns = 1e9 / CHUNK as f64
-        * best_s(100, || {
-            let steps = black_box(&values).windows(2);
-            steps.map(|pair| (f64::from(pair[0]) + f64::from(pair[1])) / 2.0).sum::<f64>()
-        });
+    let plain_loop = |_| {
+        let steps = black_box(&values).windows(2);
+        steps.map(|pair| (f64::from(pair[0]) + f64::from(pair[1])) / 2.0).sum::<f64>()
+    };
+    let peer_s = best_s(2, || (0..CHUNKS / 4).map(plain_loop).sum::<f64>());
+    let peer_ns = peer_s * 1e9 / (CHUNK * CHUNKS / 4) as f64;
     for samples_per_edge in [1_000_000, 10_000] {
         let edges = (0..CHUNK * CHUNKS).step_by(samples_per_edge);
         let edges_s: Vec<f64> = edges.map(|sample| sample as f64 * period_s).collect();
-        let time_s = best_s(5, || {
+        let time_s = best_s(3, || {
             let mut reducer = Reducer::new(&[Limits::unipolar(2.4)]);
             reducer.marker_edges(&edges_s);
             for chunk in 0..CHUNKS {

@@ -3,6 +3,7 @@ use eesmr_spans::wire::Event;
 use eesmr_spans::{Change, Radio};
 use rand::RngExt;
 
+use crate::assert_near;
 use crate::synthetic::*;
 
 fn align(edges_s: &[f64], window_s: (f64, f64), log: &Log) -> Result<Energy, AlignError> {
@@ -238,4 +239,37 @@ fn the_least_that_can_be_aligned_is_and_less_is_refused() {
     board.mark(Change::Radio(Radio::Off), 0.001);
     assert_all_found(&board);
     assert_eq!(align(&[], (0.0, 1.0), &board.log()).err(), Some(AlignError::TooFewEdges(0)));
+}
+
+#[test]
+fn scrambled_logs_and_markers_give_an_error_or_parts_that_add_up() {
+    let mut board = Board::prepared(0.0, 1);
+    board.work(4, 1);
+    let mut aligned = 0;
+    for seed in 0..300 {
+        let (mut log, mut edges_s, mut rng) = (board.log(), board.edges_s.clone(), rng(seed));
+        for _ in 0..rng.random_range(0..12) {
+            let boot = log.boots.last_mut().unwrap();
+            let [a, b] = [(); 2].map(|()| rng.random_range(0..boot.len()));
+            match rng.random_range(0..7) {
+                0 => boot.swap(a, b),
+                1 => boot[a].after = boot[b].after,
+                2 => boot[a].event = boot[b].event,
+                3 => boot[a].sequence = rng.random(),
+                4 => boot[a].time_us = rng.random::<u64>() >> 16,
+                5 => edges_s[a] = edges_s[b],
+                _ => {
+                    let later = boot.split_off(a);
+                    log.boots.push(later);
+                }
+            }
+        }
+        edges_s.sort_by(f64::total_cmp);
+        if let Ok(energy) = align(&edges_s, (0.0, board.now_s), &log) {
+            let spent_mj: f64 = energy.operations.values().map(|it| it.self_mj).sum();
+            assert_near(spent_mj + energy.idle_mj + energy.unattributed_mj, energy.total_mj, 1e-9);
+            aligned += 1;
+        }
+    }
+    assert!(aligned > 100, "{aligned}");
 }

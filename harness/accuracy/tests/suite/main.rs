@@ -1,0 +1,8 @@
+//! Run with `--nocapture` to see the scores.
+
+mod damage;
+mod example;
+mod guide;
+mod protocol;
+mod score;
+mod truth;
