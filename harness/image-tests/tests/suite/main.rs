@@ -1,0 +1,4 @@
+mod bench;
+mod faults;
+mod stop_mode;
+mod trials;
