@@ -24,6 +24,15 @@ pub struct Host {
     /// The height that the baseline orders next.
     height: u32,
     requests: BTreeMap<NodeId, Vec<u8>>,
+    traffic: BTreeMap<NodeId, Traffic>,
+}
+
+/// How many messages of each length a node has exchanged with the control node. Commands and
+/// replies are the client's, and are left out.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct Traffic {
+    pub sent: BTreeMap<usize, u64>,
+    pub received: BTreeMap<usize, u64>,
 }
 
 /// Bytes for `handle_host_message` on each node of `to`.
@@ -68,6 +77,7 @@ impl Host {
             reports: BTreeMap::new(),
             height: 1,
             requests: BTreeMap::new(),
+            traffic: BTreeMap::new(),
         }
     }
 
@@ -88,6 +98,9 @@ impl Host {
         else {
             return;
         };
+        if !matches!(message, Up::Reply { .. }) {
+            *self.traffic.entry(from).or_default().sent.entry(bytes.len()).or_default() += 1;
+        }
         let rules_views = self.config.handover() == Handover::Trusted;
         let is_changing = self.install_us.is_some();
         match message {
@@ -133,6 +146,10 @@ impl Host {
 
     pub fn poll_outcome(&mut self) -> Option<Outcome> {
         self.outcomes.pop_front()
+    }
+
+    pub fn traffic(&self, node: NodeId) -> Traffic {
+        self.traffic.get(&node).cloned().unwrap_or_default()
     }
 
     fn on_reply(&mut self, now_us: u64, from: NodeId, command: Command, result: u32) {
@@ -196,8 +213,11 @@ impl Host {
     }
 
     fn broadcast(&mut self, message: &Down<'_>) {
+        let Ok(bytes) = postcard::to_allocvec(message) else { return };
         let to = NodeSet::first(self.config.nodes);
-        self.transmits
-            .extend(postcard::to_allocvec(message).map(|bytes| HostTransmit { to, bytes }));
+        for node in to.iter().filter(|_| !matches!(message, Down::Command(_))) {
+            *self.traffic.entry(node).or_default().received.entry(bytes.len()).or_default() += 1;
+        }
+        self.transmits.push_back(HostTransmit { to, bytes });
     }
 }

@@ -33,7 +33,7 @@ pub use config::{Config, ConfigError, Leaders, Options, Protocol, VoteForwarding
 pub use crypto::{Crypto, Hash};
 pub use event::{BlameReason, Event, MessageId, Phase};
 #[cfg(feature = "host")]
-pub use host::{Host, HostTransmit, Outcome};
+pub use host::{Host, HostTransmit, Outcome, Traffic};
 pub use nodes::{MAX_NODES, NodeId, NodeSet};
 #[cfg(feature = "planted-bugs")]
 pub use planted::Bug;

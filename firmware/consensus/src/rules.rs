@@ -65,35 +65,42 @@ impl Config {
         let Options { locked_status, early_commands, trusted_view_change, .. } = *options;
         let Options { quit_on_equivocation, partial_verification, .. } = *options;
         let changes_view = locked_status || early_commands || quit_on_equivocation;
+        // Each names the option at fault first, then the fix.
         let problems = [
-            (self.block_bytes == 0, "block_bytes must be at least 1"),
-            (self.signature_bytes == 0, "signature_bytes must be at least 1"),
+            (self.block_bytes == 0, "`block_bytes` is 0; use at least 1"),
+            (self.signature_bytes == 0, "`signature_bytes` is 0; use at least 1"),
             (
                 !(1..=MAX_PIPELINE).contains(&options.pipeline.into()),
-                "pipeline must be from 1 (blocking) to 8",
+                "`pipeline` is out of range; use 1 (blocking) to 8",
             ),
-            (options.checkpoint_rounds == 0, "checkpoint_rounds must be at least 1"),
+            (options.checkpoint_rounds == 0, "`checkpoint_rounds` is 0; use at least 1"),
             (
                 self.sizing().largest_message_bytes > u16::MAX.into(),
-                "a message would exceed 64 kB; lower block_bytes, pipeline or checkpoint_rounds",
+                "`block_bytes` makes a message longer than 64 kB; lower it, `pipeline` or \
+                 `checkpoint_rounds`",
             ),
             (
                 options.clients && usize::from(self.block_bytes) < COMMAND_BYTES,
-                "clients need block_bytes of at least 8, the size of a command",
+                "`block_bytes` is less than the size of a command; use at least 8",
+            ),
+            (!is_eesmr && early_commands, "`early_commands` is only for EESMR; turn it off"),
+            (
+                !is_eesmr && partial_verification,
+                "`partial_verification` is only for EESMR; turn it off",
             ),
             (
-                !is_eesmr && (early_commands || trusted_view_change || partial_verification),
-                "early_commands, partial_verification and trusted_view_change are EESMR's; \
-                 turn them off for this protocol",
+                !is_eesmr && trusted_view_change,
+                "`trusted_view_change` is only for EESMR; turn it off",
             ),
             (
                 partial_verification && quit_on_equivocation,
-                "partial_verification needs the blames that quit_on_equivocation skips; choose one",
+                "`partial_verification` needs the blames that `quit_on_equivocation` skips; \
+                 turn one of them off",
             ),
             (
                 trusted_view_change && changes_view,
-                "trusted_view_change replaces the view change; turn off quit_on_equivocation, \
-                 locked_status and early_commands",
+                "`trusted_view_change` replaces the view change; turn off `quit_on_equivocation`, \
+                 `locked_status` and `early_commands`",
             ),
         ];
         problems.into_iter().find_map(|(found, problem)| found.then_some(problem))

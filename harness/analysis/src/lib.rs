@@ -3,9 +3,11 @@
 //! This is a pure function of the directory. It touches no board, and never reads an emulated
 //! rack's true energies.
 
+mod attack;
 mod counts;
 mod figures;
 mod history;
+mod host;
 mod trial;
 mod verdict;
 
@@ -57,7 +59,8 @@ impl Analyzer {
     }
 
     /// The results that hold these trials.
-    pub fn assemble(&self, trials: Vec<Trial>) -> Results {
+    pub fn assemble(&self, mut trials: Vec<Trial>) -> Results {
+        attack::add_costs(&mut trials);
         let manifest = self.run.manifest.clone();
         Results {
             format: eesmr_results::FORMAT,

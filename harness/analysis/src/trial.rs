@@ -7,7 +7,7 @@ use eesmr_rundir::{Ending, TrialRecord};
 use crate::counts::Tally;
 use crate::history::History;
 use crate::verdict::{self, Verdict, Witness};
-use crate::{NodeData, figures};
+use crate::{NodeData, figures, host};
 
 /// What is kept of a node once its log and trace, which are large, are dropped.
 pub(crate) struct Summary {
@@ -65,7 +65,9 @@ pub(crate) fn summarise(
     node.stack_bytes = noted.stack_bytes;
     let tally = Tally::read(&data.log);
     let scheme = record.params.get("signature").and_then(|name| name.as_str()).unwrap_or_default();
-    node.priced = tally.priced(costs, scheme, node.committed.len()).filter(|_| *whole_log);
+    let blocks = node.committed.len();
+    let priced = tally.priced(costs, scheme, blocks).filter(|_| *whole_log);
+    node.priced = priced.and_then(|it| host::price_uplink(it, record, noted, (costs, blocks)));
     node.counts = tally.all;
     let count = |name| node.counts.get(name).copied().unwrap_or(0);
     let troubles = [
@@ -121,6 +123,7 @@ pub(crate) fn judge(id: &str, record: &TrialRecord, summaries: Vec<Summary>) -> 
         trial.nodes.push(node);
     }
     add_totals(&mut trial);
+    host::add_figures(&mut trial, record);
     if trial.liveness == Some(true) && rack_faults.is_empty() {
         trial.failures.extend(budget_breaches(&trial, record));
     }

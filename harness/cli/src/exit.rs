@@ -2,7 +2,7 @@
 
 use std::io::ErrorKind;
 
-use eesmr_rack::RackFault;
+use eesmr_rack::{RackFault, Stop};
 use eesmr_results::{FileError, Results, Status};
 use eesmr_runner::Error as RunError;
 
@@ -37,6 +37,7 @@ impl Exit {
             _ if error.is::<RackFault>() || error.downcast_ref().is_some_and(is_full_disk) => {
                 Self::RackFault
             }
+            _ if error.is::<Stop>() => Self::RackFault,
             _ => Self::BadInput,
         }
     }

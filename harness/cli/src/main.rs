@@ -9,6 +9,8 @@ mod history;
 mod init;
 mod manual;
 mod merge;
+mod nometer;
+mod rack;
 mod report;
 mod run;
 mod table;
@@ -46,8 +48,13 @@ enum Command {
     Compare(compare::Args),
     History(history::Args),
     Measure(Box<eesmr_measure::Args>),
+    Export(eesmr_export::Args),
     Build(build::Args),
     Manual(manual::Args),
+    Explore(eesmr_explore::Args),
+    Model(eesmr_model::command::Args),
+    Topology(eesmr_model::topology::Args),
+    Rack(rack::Args),
 }
 
 impl Command {
@@ -63,7 +70,18 @@ impl Command {
             Self::History(args) => history::run(&args, out),
             Self::Build(args) => build::run(&args, out),
             Self::Measure(args) => Ok(eesmr_measure::run(&args).map(|()| Exit::Passed)?),
+            Self::Export(args) => Ok(eesmr_export::run(&args, out).map(|()| Exit::Passed)?),
             Self::Manual(args) => manual::run(&args, Cli::command(), out),
+            Self::Explore(args) => {
+                let violations = eesmr_explore::run(&args, out)?.violations;
+                Ok(if violations == 0 { Exit::Passed } else { Exit::VerdictFailed })
+            }
+            Self::Model(args) => Ok(eesmr_model::command::run(&args, out).map(|()| Exit::Passed)?),
+            Self::Topology(args) => {
+                let tolerates = eesmr_model::topology::run(&args, out)?;
+                Ok(if tolerates { Exit::Passed } else { Exit::VerdictFailed })
+            }
+            Self::Rack(args) => rack::run(&args, out),
         }
     }
 }

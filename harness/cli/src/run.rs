@@ -11,7 +11,7 @@ use std::time::SystemTime;
 use anyhow::Result;
 use eesmr_experiment::{Experiment, Firmware, file_name};
 use eesmr_image::Origin;
-use eesmr_rack::{EmulatedRack, RackSpec};
+use eesmr_rack::RackSpec;
 use eesmr_rundir::Shard;
 use eesmr_runner::Job;
 use signal_hook::consts::{SIGINT, SIGTERM};
@@ -19,7 +19,7 @@ use signal_hook::flag;
 
 use crate::compare::GateArgs;
 use crate::exit::Exit;
-use crate::{analyze, check};
+use crate::{analyze, check, rack};
 
 const RUNS: &str = "reports/runs";
 
@@ -59,8 +59,7 @@ pub fn run(args: &Args, out: &mut dyn Write) -> Result<Exit> {
     eesmr_runner::check_output(&directory, args.resume)?;
     check::warn(&experiment);
 
-    anyhow::ensure!(spec.kind == eesmr_rack::Kind::Emulated, "this build has no drivers");
-    let rack = EmulatedRack(spec.clone());
+    let rack = rack::open(&spec, &experiment.trials)?;
     let image = origin(&experiment.firmware).image()?;
     let baseline =
         args.baseline.as_deref().map(|named| baseline_origin(named).image()).transpose()?;
@@ -70,7 +69,7 @@ pub fn run(args: &Args, out: &mut dyn Write) -> Result<Exit> {
         experiment_path: &args.experiment,
         image: &image,
         spec: &spec,
-        rack: &rack,
+        rack: &*rack,
         out: &directory,
         jobs: args.jobs.unwrap_or(cores).get(),
         resume: args.resume,

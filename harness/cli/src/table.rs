@@ -46,6 +46,9 @@ pub fn write(results: &Results, out: &mut dyn Write) -> io::Result<()> {
         "A correct node's mean, net of sleep power. Priced: its counts times the paper's costs."
     )?;
 
+    write_attacks(results, out)?;
+    write_latencies(trials, out)?;
+
     let rows: Vec<_> = trials.iter().flat_map(operation_rows).collect();
     if !rows.is_empty() {
         let each = format!("mJ each\n{source}");
@@ -63,6 +66,39 @@ pub fn write(results: &Results, out: &mut dyn Write) -> io::Result<()> {
             .try_for_each(|failure| writeln!(out, "\n{} {}: {failure}", trial.id, trial.status))?;
     }
     Ok(())
+}
+
+fn write_attacks(Results { source, trials, .. }: &Results, out: &mut dyn Write) -> io::Result<()> {
+    let row = |trial: &Trial| {
+        let cost = trial.attack_cost.as_ref()?;
+        let figures = [Some(cost.extra_s), cost.extra_mj_per_block, cost.extra_priced_mj_per_block];
+        Some([trial.id.clone()].into_iter().chain(figures.map(significant)).collect())
+    };
+    let rows: Vec<Vec<String>> = trials.iter().filter_map(row).collect();
+    if rows.is_empty() {
+        return Ok(());
+    }
+    let per_block = format!("extra mJ/block\n{source}");
+    let header = ["attack", "extra\nseconds", &per_block, "extra mJ/block\npriced"];
+    writeln!(out, "\n{}", render(&header, 1, rows.into_iter()))?;
+    writeln!(out, "What the attack cost a correct node, against the same trial with no roles.")
+}
+
+fn write_latencies(trials: &[Trial], out: &mut dyn Write) -> io::Result<()> {
+    let row = |trial: &Trial| {
+        let metric = |name| trial.metrics.get(name).copied();
+        let latencies =
+            ["commit_latency_mean_s", "commit_latency_max_s"].map(metric).map(significant);
+        let labels = [trial.id.clone(), metric("commands_accepted")?.to_string()];
+        Some([labels, latencies].concat())
+    };
+    let rows: Vec<Vec<String>> = trials.iter().filter_map(row).collect();
+    if rows.is_empty() {
+        return Ok(());
+    }
+    let header = ["trial", "commands", "mean\nseconds", "longest\nseconds"];
+    writeln!(out, "\n{}", render(&header, 1, rows.into_iter()))?;
+    writeln!(out, "Commit latency: from sending a command until f+1 matching replies.")
 }
 
 fn heading(results: &Results) -> String {

@@ -103,6 +103,10 @@ pub(crate) struct File {
     pub trusted_view_change: Option<bool>,
     /// How far Sync HotStuff's votes travel. Default full.
     pub vote_forwarding: Option<ForwardingName>,
+    /// Commands that the host sends as a client, 8 B each. Default 0: blocks carry filler.
+    pub commands: Option<u32>,
+    /// The radio by which the hop to a trusted node is priced. Default 4g.
+    pub uplink: Option<UplinkName>,
 }
 
 #[derive(Debug, Deserialize, Serialize, JsonSchema)]
@@ -165,6 +169,11 @@ named!(pub(crate) ForwardingName(VoteForwarding), "vote forwarding", [
     ("full", VoteForwarding::Full),
     ("partial", VoteForwarding::Partial),
 ]);
+
+named!(
+    /// Whether it is Wi-Fi.
+    pub(crate) UplinkName(bool), "uplink", [("4g", false), ("wifi", true)]
+);
 
 /// The JSON Schema of an experiment file, for editors.
 pub fn schema() -> serde_json::Value {

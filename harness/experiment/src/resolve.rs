@@ -64,6 +64,7 @@ pub(crate) fn trial(variant: &Variant<'_>) -> Result<(Trial, u32), Diagnostic> {
         scheme,
         topology: network.topology,
         roles,
+        commands: file.commands.unwrap_or(0),
         loss: timing.loss,
         timeout: timing.timeout,
         budgets,
@@ -109,7 +110,7 @@ fn options(file: &File, seed: u64) -> Options {
         early_commands: file.early_commands.unwrap_or(usual.early_commands),
         trusted_view_change: file.trusted_view_change.unwrap_or(usual.trusted_view_change),
         vote_forwarding: file.vote_forwarding.map_or(usual.vote_forwarding, |name| name.0),
-        ..usual
+        clients: file.commands.is_some_and(|commands| commands > 0),
     }
 }
 

@@ -31,6 +31,8 @@ pub struct Trial {
     pub topology: Topology,
     /// By node; `None` for a correct one.
     pub roles: Vec<Option<Assignment>>,
+    /// How many commands the host sends as a client.
+    pub commands: u32,
     /// The stated chance that a listener misses one advertising event.
     pub loss: f64,
     /// Protocol time after which liveness has failed.

@@ -2,7 +2,6 @@
 
 use std::io::Write;
 use std::num::NonZero;
-use std::process::ExitCode;
 
 use eesmr_consensus::{Event, MAX_NODES, Protocol};
 use serde::Serialize;
@@ -45,9 +44,9 @@ pub struct Args {
 pub enum Error {
     #[error("--replay takes the JSON that a failed search prints: {0}")]
     Replay(serde_json::Error),
-    #[error("the scenario cannot run: {0}")]
+    #[error("the scenario cannot run")]
     Scenario(#[from] ScenarioError),
-    #[error("cannot write the findings: {0}")]
+    #[error("cannot write the findings")]
     Output(#[from] std::io::Error),
 }
 
@@ -64,14 +63,8 @@ fn parse_protocol(name: &str) -> Result<Protocol, serde_json::Error> {
     serde_json::from_value(name.into())
 }
 
-/// Prints to standard output. The exit code is 1 if there was a violation.
-pub fn run(args: &Args) -> Result<ExitCode, Error> {
-    let findings = run_to(args, &mut std::io::stdout().lock())?;
-    Ok(ExitCode::from(u8::from(findings.violations > 0)))
-}
-
-/// As [`run`], but prints to `out`.
-pub fn run_to(args: &Args, out: &mut dyn Write) -> Result<Findings, Error> {
+/// Searches or replays, and prints the findings to `out`.
+pub fn run(args: &Args, out: &mut dyn Write) -> Result<Findings, Error> {
     let (protocol, findings) = match &args.replay {
         Some(json) => {
             let scenario: Scenario = serde_json::from_str(json).map_err(Error::Replay)?;

@@ -11,7 +11,7 @@ mod scenario;
 mod search;
 mod stand_in;
 
-pub use command::{Args, Error, run, run_to};
+pub use command::{Args, Error, run};
 pub use generate::Space;
 pub use judge::Violation;
 pub use network::{Meddle, NodeLog, Run};

@@ -71,13 +71,16 @@ pub trait Meter {
 }
 
 /// Why a trial cannot go on.
-#[derive(Debug, Clone, PartialEq, Eq)]
+#[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
 pub enum Stop {
     /// The firmware is at fault. `addresses` are the code involved, innermost first.
+    #[error("{cause}")]
     Crash { node: usize, cause: String, addresses: Vec<u32> },
     /// The rack is at fault.
-    Rack(RackFault),
+    #[error(transparent)]
+    Rack(#[from] RackFault),
     /// The user asked to stop.
+    #[error("interrupted")]
     Interrupted,
 }
 
@@ -91,10 +94,4 @@ pub struct RackFault {
     pub node: Option<usize>,
     pub cause: String,
     pub remedy: String,
-}
-
-impl From<RackFault> for Stop {
-    fn from(fault: RackFault) -> Self {
-        Self::Rack(fault)
-    }
 }

@@ -7,6 +7,7 @@
 mod bench;
 mod checkup;
 mod emulated;
+mod host;
 mod seating;
 mod session;
 mod spec;
@@ -15,7 +16,8 @@ mod trial;
 pub use bench::{Bench, Boards, Meter, Rack, RackFault, Sinks, Stop};
 pub use checkup::{Checkup, Finding, Level};
 pub use emulated::EmulatedRack;
-pub use seating::seat_nodes;
+pub use host::HostOutput;
+pub use seating::{seat_nodes, seat_working_boards};
 pub use session::NodeOutput;
 pub use spec::{
     Board, Driver, Emulation, Kind, MeterSpec, Mishap, MishapKind, RackSpec, Rail, RailSpec,

@@ -1,5 +1,6 @@
 //! The host's side of the control protocol, with every board of a bench at once.
 
+use std::collections::VecDeque;
 use std::time::Duration;
 
 use eesmr_control::{
@@ -42,11 +43,14 @@ pub(crate) struct Session<'a> {
     lines: Vec<Line>,
     /// Of the command that is waiting for replies.
     sequence: u32,
+    /// What replicas have sent to the host, with the node and the time of arrival.
+    pub messages: VecDeque<(usize, Duration, Vec<u8>)>,
 }
 
 impl<'a> Session<'a> {
     pub fn new(bench: &'a mut dyn Bench, boards: &'a [Board]) -> Self {
-        Self { bench, boards, lines: boards.iter().map(|_| Line::default()).collect(), sequence: 0 }
+        let lines = boards.iter().map(|_| Line::default()).collect();
+        Self { bench, boards, lines, sequence: 0, messages: VecDeque::new() }
     }
 
     pub fn output(&self, node: usize) -> &NodeOutput {
@@ -166,9 +170,10 @@ impl<'a> Session<'a> {
             if line.greeted && sequence < expected {
                 return fault(WAS_RESET.into(), CHECK_POWER);
             }
-            if line.greeted {
-                line.output.lost_frames =
-                    line.output.lost_frames.saturating_add(sequence - expected);
+            // What was lost may be a span or a commit, without which the figures would be wrong.
+            if line.greeted && sequence > expected {
+                line.output.lost_frames = sequence - expected;
+                return fault("bytes were lost on its serial line".into(), CHECK_LINE);
             }
             match body {
                 Report::Booted { control_version } if control_version != VERSION => {
@@ -187,6 +192,9 @@ impl<'a> Session<'a> {
                 }
                 Report::Log(bytes) => line.output.log.extend_from_slice(bytes),
                 Report::Progress(progress) if line.greeted => line.output.progress = progress,
+                Report::Message(bytes) if line.greeted => {
+                    self.messages.push_back((node, line.last_heard, bytes.to_vec()));
+                }
                 Report::Fault(
                     board @ (Fault::Radio(_) | Fault::NoExternalClock | Fault::NoLowSpeedClock),
                 ) => {
@@ -209,6 +217,7 @@ impl<'a> Session<'a> {
 
 const WAS_RESET: &str = "it was reset in mid-run";
 const CHECK_POWER: &str = "Check its USB cable and the hub's power";
+const CHECK_LINE: &str = "Check its USB cable, and that nothing else reads its serial port";
 const CHECK_RACK: &str = "Mend that, or replace the board";
 const OLD_IMAGE: &str =
     "The new image did not take; check that the probe and the serial port belong to one board";

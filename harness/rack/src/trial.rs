@@ -7,6 +7,7 @@ use eesmr_crypto::KeyPair;
 use eesmr_experiment::Trial;
 use eesmr_image::Image;
 
+use crate::host::{HostOutput, HostParty};
 use crate::session::Session;
 use crate::{Bench, Board, NodeOutput, Sinks, Stop};
 
@@ -41,6 +42,7 @@ pub struct Outcome {
     /// Whether the sinks hold a whole capture.
     pub captured: bool,
     pub nodes: Vec<NodeOutput>,
+    pub host: HostOutput,
 }
 
 /// Runs a trial on a bench, on which node `i` is `boards[i]`. Every wait has a deadline.
@@ -52,20 +54,29 @@ pub fn run_trial(
     observer: &mut dyn Observer,
 ) -> Outcome {
     let session = Session::new(bench, boards);
-    let mut run = Run { session, trial, run_id, elapsed: Duration::ZERO };
+    let host = HostParty::new(trial, run_id);
+    let mut run = Run { session, host, trial, run_id, elapsed: Duration::ZERO };
     let mut completed = run.prepare(image).map(|()| false);
     let mut captured = false;
     if completed.is_ok() {
         completed = run.measure(sinks, observer);
-        let stopped = run.session.bench.stop(sinks);
-        captured = stopped.is_ok() && completed.is_ok();
-        completed = completed.and_then(|completed| stopped.map(|()| completed));
+        // A capture that nobody will read is left for the meter to drop, since exporting takes long.
+        completed =
+            completed.and_then(|completed| run.session.bench.stop(sinks).map(|()| completed));
+        captured = completed.is_ok();
     }
-    Outcome { completed, duration: run.elapsed, captured, nodes: run.session.into_outputs() }
+    Outcome {
+        completed,
+        duration: run.elapsed,
+        captured,
+        nodes: run.session.into_outputs(),
+        host: run.host.into_output(),
+    }
 }
 
 struct Run<'a> {
     session: Session<'a>,
+    host: HostParty,
     trial: &'a Trial,
     run_id: u64,
     elapsed: Duration,
@@ -140,6 +151,9 @@ impl Run<'_> {
         let deadline = slot_zero + trial.timeout;
         let mut next_tick = self.session.bench.now();
         loop {
+            if self.all_are_running(slot_zero) {
+                self.host.serve(&mut self.session)?;
+            }
             let now = self.session.bench.now();
             self.elapsed = now.saturating_sub(slot_zero);
             let correct = (0..trial.nodes()).filter(|&node| trial.is_correct(node));
@@ -160,12 +174,20 @@ impl Run<'_> {
                 self.session.bench.drain(sinks)?;
                 self.ping_the_silent()?;
                 if !observer.progress(Progress { elapsed: self.elapsed, height }) {
+                    // So that the radios fall silent. A board that fails now changes nothing.
+                    self.session.call(|_, _| Some(Command::Stop)).ok();
                     return Err(Stop::Interrupted);
                 }
             }
-            let next_role = role_times.iter().flatten().copied().min();
-            self.session.pump(next_role.unwrap_or(deadline).min(deadline).min(next_tick))?;
+            let wakes = role_times.iter().flatten().copied().chain(self.host.wake());
+            self.session.pump(wakes.fold(deadline.min(next_tick), Duration::min))?;
         }
+    }
+
+    /// A board refuses messages for its replica until slot 0, when it reports view 1.
+    fn all_are_running(&self, slot_zero: Duration) -> bool {
+        self.session.bench.now() >= slot_zero + TICK
+            || (0..self.trial.nodes()).all(|node| self.session.output(node).progress.view > 0)
     }
 
     /// A board logs in every cycle, so a longer silence may be a hang. Asking costs it energy,

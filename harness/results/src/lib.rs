@@ -153,6 +153,9 @@ pub struct Trial {
     /// Energy per block of all correct nodes together.
     #[serde(default)]
     pub network: Option<NetworkEnergy>,
+    /// Present when the trial has faulty nodes, and the run an honest trial to set it against.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub attack_cost: Option<AttackCost>,
     /// Further named figures, each with its unit in its name.
     #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
     pub metrics: BTreeMap<String, f64>,
@@ -172,6 +175,17 @@ impl Trial {
     pub fn correct_nodes(&self) -> impl Iterator<Item = &Node> {
         self.nodes.iter().filter(|node| node.role == CORRECT)
     }
+}
+
+/// A correct node's mean figures under attack, less those with no faulty node.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct AttackCost {
+    /// The trials that it is set against, which differ only in their roles.
+    pub honest: Vec<String>,
+    /// Board time.
+    pub extra_s: f64,
+    pub extra_mj_per_block: Option<f64>,
+    pub extra_priced_mj_per_block: Option<f64>,
 }
 
 /// A sum over the correct nodes.

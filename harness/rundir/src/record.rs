@@ -26,6 +26,9 @@ pub struct TrialRecord {
     pub retries: Vec<Retry>,
     pub warnings: Vec<String>,
     pub nodes: Vec<NodeRecord>,
+    /// From sending a command until f+1 matching replies, for each command that got them.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub command_latencies_s: Vec<f64>,
 }
 
 /// Why the host ended a trial. It is no verdict: those come from the logs.
@@ -56,6 +59,11 @@ pub struct NodeRecord {
     /// Log frames lost on the board or on the serial line.
     pub lost_frames: u32,
     pub stack_bytes: Option<u32>,
+    /// How many messages of each length it sent to the trusted control node, and got from it.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    pub to_control: BTreeMap<usize, u64>,
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    pub from_control: BTreeMap<usize, u64>,
 }
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]

@@ -1,9 +1,10 @@
 //! Runs an experiment's trials on a rack, into a run directory.
 
-mod calibrate;
+pub mod calibrate;
 mod directory;
 mod progress;
 mod provenance;
+mod retry;
 mod trial;
 
 use std::cmp::Reverse;
@@ -15,13 +16,14 @@ use std::thread;
 use eesmr_analysis::Analyzer;
 use eesmr_experiment::Experiment;
 use eesmr_image::Image;
-use eesmr_rack::{Rack, RackFault, RackSpec};
+use eesmr_rack::{Rack, RackFault, RackSpec, TooSmall};
 use eesmr_results::{FileError, Results};
 use eesmr_rundir::Shard;
 
 pub use directory::check_output;
 use progress::Tracker;
 pub use progress::short_duration;
+use retry::Attempts;
 
 /// One `eesmr run`.
 #[derive(Clone, Copy)]
@@ -55,6 +57,8 @@ pub enum Error {
     File(#[from] FileError),
     #[error(transparent)]
     Rack(#[from] RackFault),
+    #[error(transparent)]
+    TooSmall(#[from] TooSmall),
     #[error("interrupted. Finished trials are kept; continue with --resume")]
     Interrupted,
 }
@@ -72,6 +76,7 @@ impl Job<'_> {
     }
 
     fn run_in_turn<const N: usize>(jobs: [&Self; N]) -> Result<[Results; N], Error> {
+        let calibration = calibrate::Stored::load(jobs[0].spec)?;
         let mut runs = Vec::new();
         for job in jobs {
             let (run, lock) = directory::prepare(job)?;
@@ -89,20 +94,26 @@ impl Job<'_> {
             .collect();
         let tracker =
             Tracker::new(order.iter().filter(|&&index| due[index]).map(|&index| task(index).2));
+        let retired = Mutex::default();
+        let attempts: [Attempts<'_>; N] = std::array::from_fn(|job| Attempts {
+            job: jobs[job],
+            analyzer: &runs[job].0,
+            tracker: &tracker,
+            calibration: &calibration,
+            retired: &retired,
+        });
 
         // The longest go first, so that no core waits on one at the end. Jobs take turns to lead.
         order.sort_by_key(|&index| {
             (Reverse(progress::weight(task(index).2)), index / N, (index + index / N) % N)
         });
         let analysed = jobs[0].in_parallel(&order, |index| {
-            let (job, analyzer, trial) = task(index);
-            if due[index] {
-                trial::run(job, trial, &analyzer.run.trial(&trial.id), &tracker)?;
+            let (_, analyzer, trial) = task(index);
+            if !due[index] {
+                return Ok(analyzer.trial(&trial.id)?);
             }
-            let result = analyzer.trial(&trial.id)?;
-            if due[index] {
-                tracker.finished(trial, result.status);
-            }
+            let result = attempts[index % N].run(trial)?;
+            tracker.finished(trial, result.status);
             Ok(result)
         })?;
         let results: [Results; N] = std::array::from_fn(|job| {

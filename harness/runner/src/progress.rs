@@ -79,6 +79,10 @@ impl Tracker {
         self.bar.suspend(|| eprintln!("{line}"));
     }
 
+    pub fn warn(&self, warning: &str) {
+        self.bar.suspend(|| eprintln!("warning: {warning}"));
+    }
+
     fn credit(&self, state: &mut State, weight: u64) {
         let before = state.credited.insert(thread::current().id(), weight).unwrap_or(0);
         self.bar.set_position((self.bar.position() + weight).saturating_sub(before));

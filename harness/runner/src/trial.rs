@@ -1,33 +1,49 @@
-//! Runs one trial and saves what came of it.
+//! Makes one attempt at a trial, and saves what came of it.
 
 use std::hash::{BuildHasher, RandomState};
 use std::sync::atomic::Ordering;
 
 use eesmr_experiment::Trial;
-use eesmr_rack::{Board, NodeOutput, Observer, Progress, Stop, run_trial, seat_nodes};
-use eesmr_results::{Retry, Source, file};
+use eesmr_rack::{Board, Kind, NodeOutput, Observer, Progress, Stop, run_trial};
+use eesmr_results::{Retry, file};
 use eesmr_rundir::{Crash, Ending, FORMAT, NodeRecord, TrialDir, TrialRecord};
 use sha2::{Digest, Sha256};
 
 use crate::progress::Tracker;
+use crate::retry::Attempts;
 use crate::{Error, Job, calibrate};
 
-pub(crate) fn run(
-    job: &Job<'_>,
-    trial: &Trial,
-    folder: &TrialDir,
-    tracker: &Tracker,
-) -> Result<(), Error> {
-    let all = job.spec.boards(trial.nodes());
-    let seats = seat_nodes(trial, &all);
-    let boards: Vec<Board> = seats.iter().map(|&seat| all[seat].clone()).collect();
-    let mut bench = job.rack.bench(trial, &seats)?;
-    let rails = calibrate::rails(&mut *bench, &boards).map_err(|stop| match stop {
-        Stop::Rack(fault) => Error::Rack(fault),
-        Stop::Crash { .. } | Stop::Interrupted => Error::Interrupted,
-    })?;
+pub(crate) struct Attempt<'a> {
+    pub trial: &'a Trial,
+    /// For each node, its board's index in the rack.
+    pub seats: &'a [usize],
+    /// The attempts before this one.
+    pub retries: &'a [Retry],
+}
 
+/// Returns the node whose board ended the attempt, if one did.
+pub(crate) fn run(
+    attempts: &Attempts<'_>,
+    attempt: &Attempt<'_>,
+    folder: &TrialDir,
+) -> Result<Option<usize>, Error> {
+    let (Attempts { job, tracker, .. }, Attempt { trial, seats, .. }) = (attempts, attempt);
+    let all = job.spec.boards(trial.nodes());
+    let boards: Vec<Board> = seats.iter().map(|&seat| all[seat].clone()).collect();
     let run_id = run_id(job, trial);
+    let prepared = job.rack.bench(trial, seats).map_err(Stop::from).and_then(|mut bench| {
+        let rails = calibrate::rails(&mut *bench, &boards, (job.spec, attempts.calibration))?;
+        Ok((bench, rails))
+    });
+    let (mut bench, rails) = match prepared {
+        Ok(prepared) => prepared,
+        Err(stop) => {
+            let blamed = blamed(&stop);
+            folder.write_record(&record(attempt, run_id, ending(Err(stop), &job.image.elf)?))?;
+            return Ok(blamed);
+        }
+    };
+
     let mut watcher = Watcher { job, trial, tracker };
     let (outcome, traces) = calibrate::capture(&boards, |sinks| {
         run_trial(&mut *bench, &boards, (trial, job.image, run_id), sinks, &mut watcher)
@@ -37,6 +53,7 @@ pub(crate) fn run(
         (true, Err(fault)) => (Vec::new(), Err(fault.into())),
         (false, _) => (Vec::new(), outcome.completed),
     };
+    let blamed = completed.as_ref().err().and_then(blamed);
     let ending = ending(completed, &job.image.elf)?;
 
     let mut nodes = Vec::new();
@@ -50,10 +67,26 @@ pub(crate) fn run(
             rails: if trace.is_some() { rails } else { Vec::new() },
             lost_frames: lost_frames(output),
             stack_bytes: output.summary.map(|summary| summary.stack_high_water_bytes),
+            to_control: outcome.host.traffic[node].sent.clone(),
+            from_control: outcome.host.traffic[node].received.clone(),
         });
     }
     bench.save_side_files(folder.path())?;
-    Ok(folder.write_record(&TrialRecord {
+    let duration_s = outcome.duration.as_secs_f64();
+    let command_latencies_s = outcome.host.latencies.iter().map(|it| it.as_secs_f64()).collect();
+    let bare = record(attempt, run_id, ending);
+    folder.write_record(&TrialRecord { duration_s, nodes, command_latencies_s, ..bare })?;
+    Ok(blamed)
+}
+
+fn blamed(stop: &Stop) -> Option<usize> {
+    if let Stop::Rack(fault) = stop { fault.node } else { None }
+}
+
+/// Of an attempt in which no board ran.
+fn record(attempt: &Attempt<'_>, run_id: u64, ending: Ending) -> TrialRecord {
+    let trial = attempt.trial;
+    TrialRecord {
         format: FORMAT,
         params: trial.params.clone(),
         repeat: trial.repeat,
@@ -63,21 +96,22 @@ pub(crate) fn run(
         slot_s: f64::from(trial.schedule.slot_us) / 1e6,
         timeout_s: trial.timeout.as_secs_f64(),
         budgets: trial.budgets.clone(),
-        duration_s: outcome.duration.as_secs_f64(),
+        duration_s: 0.0,
         ending,
-        retries: Vec::new(),
+        retries: attempt.retries.to_vec(),
         warnings: trial.warnings.clone(),
-        nodes,
-    })?)
+        nodes: Vec::new(),
+        command_latencies_s: Vec::new(),
+    }
 }
 
 /// An emulated trial's follows from its settings, so that one seed gives one result. A real
 /// one's is new each time, so that nothing of an earlier attempt or a rack nearby passes as its own.
 fn run_id(job: &Job<'_>, trial: &Trial) -> u64 {
     let digest = Sha256::digest(serde_json::json!([trial.params, trial.repeat]).to_string());
-    match job.spec.source() {
-        Source::Emulated => digest[..8].iter().fold(0, |id, &byte| id << 8 | u64::from(byte)),
-        Source::Hardware => RandomState::new().hash_one(digest),
+    match job.spec.kind {
+        Kind::Emulated => digest[..8].iter().fold(0, |id, &byte| id << 8 | u64::from(byte)),
+        _ => RandomState::new().hash_one(digest),
     }
 }
 

@@ -37,6 +37,10 @@ impl Diagnostic {
         self
     }
 
+    pub fn cause(&self) -> &str {
+        &self.0.cause
+    }
+
     /// The line, counted from 1.
     pub fn line(&self) -> Option<usize> {
         self.0.excerpt.as_ref().map(|excerpt| excerpt.line)

@@ -34,7 +34,7 @@ fn a_bad_configuration_is_refused_with_its_cause() {
         (|c| c.options.pipeline = 9, "pipeline"),
         (|c| c.options.checkpoint_rounds = 0, "checkpoint_rounds"),
         (|c| (c.options.clients, c.block_bytes) = (true, 7), "the size of a command"),
-        (|c| (c.protocol, c.options.early_commands) = (SyncHotstuff, true), "are EESMR's"),
+        (|c| (c.protocol, c.options.early_commands) = (SyncHotstuff, true), "only for EESMR"),
         (|c| (c.options.trusted_view_change, c.options.locked_status) = (true, true), "replaces"),
     ];
     for (change, cause) in cases {

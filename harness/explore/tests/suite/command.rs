@@ -1,5 +1,5 @@
 use clap::Parser;
-use eesmr_explore::{Args, Error, run_to};
+use eesmr_explore::{Args, Error, run};
 use serde_json::Value;
 
 #[derive(Parser)]
@@ -10,7 +10,7 @@ struct Cli {
 
 fn explore(words: &[&str]) -> Result<String, Error> {
     let mut out = Vec::new();
-    run_to(&Cli::try_parse_from(["explore"].iter().chain(words)).unwrap().args, &mut out)?;
+    run(&Cli::try_parse_from(["explore"].iter().chain(words)).unwrap().args, &mut out)?;
     Ok(String::from_utf8(out).unwrap())
 }
 
@@ -44,7 +44,9 @@ fn a_bad_replay_is_refused_with_its_cause() {
         ("\"faults\":[]", "\"faults\":[{\"node\":9}]", "all of which exist"),
         ("\"stretch\":1", "\"stretch\":0", "`stretch` from 1"),
     ] {
-        let error = explore(&["--replay", &good.replace(from, to)]).unwrap_err().to_string();
+        let error = explore(&["--replay", &good.replace(from, to)]).unwrap_err();
+        let source = std::error::Error::source(&error).map(ToString::to_string);
+        let error = source.unwrap_or_else(|| error.to_string());
         assert!(error.contains(cause), "{error}");
     }
 }

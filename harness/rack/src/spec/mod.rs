@@ -195,12 +195,13 @@ impl RackSpec {
     /// Refuses an experiment that needs more boards than the rack has. Spares do not count.
     pub fn check_room(&self, trials: &[Trial]) -> Result<(), TooSmall> {
         let nodes = trials.iter().map(Trial::nodes).max().unwrap_or(0);
+        let refusal = self.too_small_for(nodes);
+        if nodes <= refusal.boards { Ok(()) } else { Err(refusal) }
+    }
+
+    pub fn too_small_for(&self, nodes: usize) -> TooSmall {
         let boards = self.boards(nodes).iter().filter(|board| !board.spare).count();
-        if nodes <= boards {
-            Ok(())
-        } else {
-            Err(TooSmall { rack: self.name.clone(), boards, nodes })
-        }
+        TooSmall { rack: self.name.clone(), boards, nodes }
     }
 
     /// Covers what can move a figure, and so not comments, spelling or where the file lies.

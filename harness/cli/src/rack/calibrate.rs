@@ -1,0 +1,96 @@
+//! `eesmr rack calibrate`.
+
+use std::io::{self, BufRead, Write};
+use std::path::PathBuf;
+
+use anyhow::{Result, bail, ensure};
+use eesmr_rack::Board;
+use eesmr_runner::calibrate::{self, Stored};
+
+use crate::exit::Exit;
+
+/// Measures each sensor's offset and gain at two known currents, and stores them beside the rack file.
+#[derive(clap::Args)]
+pub struct Args {
+    /// The rack file.
+    rack: PathBuf,
+    /// Only this board; may be repeated [default: every metered board].
+    #[arg(long = "board", value_name = "NAME")]
+    boards: Vec<String>,
+    /// How well the reference currents are known.
+    #[arg(long, value_name = "PERCENT", default_value_t = 0.5)]
+    tolerance: f64,
+}
+
+pub fn run(args: &Args, out: &mut dyn Write) -> Result<Exit> {
+    ensure!((0.0..=10.0).contains(&args.tolerance), "give a --tolerance from 0 to 10 percent");
+    let lab = super::load_lab(&args.rack)?;
+    let spec = lab.spec();
+    let mut stored = Stored::load(spec)?;
+    for (seat, board) in chosen(&spec.listed_boards, &args.boards)? {
+        let mut bench = lab.seat(&[seat])?;
+        for (index, (rail, parts)) in board.rails.iter().enumerate() {
+            let sensor = format!("{}, {} sensor", board.part(), rail.name());
+            let ask = |wanted_a| ask(&mut io::stdin().lock(), &sensor, wanted_a, parts.supply.0);
+            let found =
+                calibrate::sensor(&mut *bench, (board, index), args.tolerance / 100.0, ask)?;
+            writeln!(
+                out,
+                "{sensor}: {:.3} V/A ± {:.2}%, offset {:.2} mV",
+                found.gain_v_per_a,
+                found.gain_u95 * 100.0,
+                found.offset_v * 1e3
+            )?;
+            // At once, since each takes a person minutes.
+            stored.set(spec, board, index, found);
+            stored.save(spec)?;
+        }
+    }
+    writeln!(out, "Stored in {} ({}).", spec.calibration.display(), spec.source())?;
+    Ok(Exit::Passed)
+}
+
+fn chosen<'a>(boards: &'a [Board], names: &[String]) -> Result<Vec<(usize, &'a Board)>> {
+    let mut metered: Vec<_> =
+        boards.iter().enumerate().filter(|it| !it.1.rails.is_empty()).collect();
+    ensure!(!metered.is_empty(), "no board is metered. Give some a `meter` and `channels`");
+    if let Some(name) = names.iter().find(|&name| metered.iter().all(|it| &it.1.name != name)) {
+        let known: Vec<&str> = metered.iter().map(|it| it.1.name.as_str()).collect();
+        bail!("no metered board is called `{name}`. Choose from {}", known.join(", "));
+    }
+    metered.retain(|(_, board)| names.is_empty() || names.contains(&board.name));
+    Ok(metered)
+}
+
+/// Asks again for what is not a current near the one wanted, such as one typed in amperes.
+fn ask(input: &mut dyn BufRead, sensor: &str, wanted_a: f64, supply_v: f64) -> Result<f64> {
+    let wanted_ma = wanted_a * 1e3;
+    eprintln!(
+        "{sensor}: put about {:.0} Ω and an ammeter in place of its load, for {wanted_ma:.1} mA.",
+        supply_v / wanted_a
+    );
+    let near_ma = wanted_ma / 2.0..=wanted_ma * 1.2;
+    loop {
+        eprint!(
+            "What does the ammeter read, from {:.1} to {:.1} mA? ",
+            near_ma.start(),
+            near_ma.end()
+        );
+        let mut line = String::new();
+        ensure!(input.read_line(&mut line)? > 0, "the input ended. Finished sensors are stored");
+        let typed = line.trim().trim_end_matches("mA").trim().replace(',', ".").parse();
+        if let Some(current_ma) = typed.ok().filter(|current_ma| near_ma.contains(current_ma)) {
+            return Ok(current_ma / 1e3);
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn only_a_likely_current_is_taken() {
+        let ask = |typed: &str| super::ask(&mut typed.as_bytes(), "s", 2.3e-3, 3.3).ok();
+        assert_eq!(ask("\n0.0025\nnan\n25\n 2,5 mA\r\n"), Some(2.5e-3));
+        assert_eq!(ask("what\n"), None);
+    }
+}

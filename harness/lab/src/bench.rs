@@ -1,0 +1,133 @@
+//! The probes, ports and meters of one trial.
+
+use std::path::Path;
+use std::thread;
+use std::time::Duration;
+
+use eesmr_image::Image;
+use eesmr_rack::{Board, Boards, Meter, RackFault, RailSpec, Sinks, Stop};
+use eesmr_results::{FileError, file};
+use serde_json::json;
+
+use crate::probe::{self, Flashing, Halted, Hang};
+use crate::serial::Ports;
+use crate::{Lab, Site, Trouble};
+
+pub(crate) struct LabBench<'a> {
+    site: &'a dyn Site,
+    /// For each node, its index in the rack.
+    seats: Vec<usize>,
+    boards: Vec<Board>,
+    bystanders: Vec<&'a Board>,
+    ports: Ports,
+    meter: Box<dyn Meter>,
+    flashings: Vec<Flashing>,
+}
+
+impl<'a> LabBench<'a> {
+    pub fn new(lab: &'a Lab, seats: &[usize], boards: Vec<Board>) -> Result<Self, RackFault> {
+        let ports = Ports::new().map_err(|error| RackFault {
+            part: "this computer".into(),
+            node: None,
+            cause: format!("it cannot wait on serial ports: {error}"),
+            remedy: "Raise the limit on open files".into(),
+        })?;
+        Ok(Self {
+            site: &*lab.site,
+            seats: seats.to_vec(),
+            bystanders: lab.spec.listed_boards.iter().filter(|it| !boards.contains(it)).collect(),
+            ports,
+            meter: (lab.open_meters)(&lab.spec, &boards)?,
+            boards,
+            flashings: Vec::new(),
+        })
+    }
+
+    /// Bystanders are restarted, since one from a trial that was cut short would still transmit.
+    fn flash_in_parallel(&self, image: &[u8]) -> Result<Vec<Halted>, Stop> {
+        let site = self.site;
+        let outcomes: Vec<_> = thread::scope(|scope| {
+            for board in &self.bystanders {
+                scope.spawn(move || probe::restart(site, board));
+            }
+            let flash = |board| scope.spawn(move || probe::flash(site, board, image));
+            let threads: Vec<_> = self.boards.iter().map(flash).collect();
+            threads.into_iter().map(|thread| thread.join()).collect()
+        });
+        let outcomes = outcomes.into_iter().enumerate().map(|(node, outcome)| {
+            let cause = "probe-rs panicked on what its probe sent".into();
+            let outcome = outcome.unwrap_or(Err(Trouble { cause, remedy: "Replug the board" }));
+            outcome.map_err(|trouble| self.fault(node, trouble))
+        });
+        outcomes.collect()
+    }
+
+    fn fault(&self, node: usize, trouble: Trouble) -> Stop {
+        trouble.on(&self.boards[node], Some(node)).into()
+    }
+}
+
+impl Boards for LabBench<'_> {
+    fn now(&self) -> Duration {
+        self.site.now()
+    }
+
+    /// The ports open while the cores are halted, so all that arrives is from the new image.
+    fn flash(&mut self, image: &Image) -> Result<(), Stop> {
+        self.ports.close();
+        let halted = self.flash_in_parallel(&image.flash)?;
+        for (node, board) in self.boards.iter().enumerate() {
+            let opened = self.ports.add(self.site, board);
+            opened.map_err(|trouble| trouble.on(board, Some(node)))?;
+        }
+        self.flashings = halted.iter().map(|board| board.record.clone()).collect();
+        halted.into_iter().for_each(Halted::release);
+        Ok(())
+    }
+
+    fn send(&mut self, node: usize, bytes: &[u8]) -> Result<(), Stop> {
+        self.ports.send(node, bytes).map_err(|trouble| self.fault(node, trouble))
+    }
+
+    fn wait(&mut self, until: Duration) -> Result<(), Stop> {
+        self.ports.wait(self.site.wall_time_until(until));
+        Ok(())
+    }
+
+    fn receive(&mut self, node: usize) -> Result<Vec<u8>, Stop> {
+        self.ports.receive(node).map_err(|trouble| self.fault(node, trouble))
+    }
+
+    fn examine(&mut self, node: usize) -> Option<Stop> {
+        let Hang { cause, addresses } = probe::examine(self.site, &self.boards[node])?;
+        Some(Stop::Crash { node, cause, addresses })
+    }
+}
+
+impl Meter for LabBench<'_> {
+    fn arm(&mut self, longest: Duration) -> Result<(), Stop> {
+        self.meter.arm(longest)
+    }
+
+    fn drain(&mut self, sinks: &mut Sinks<'_>) -> Result<(), Stop> {
+        self.meter.drain(sinks)
+    }
+
+    fn stop(&mut self, sinks: &mut Sinks<'_>) -> Result<(), Stop> {
+        self.meter.stop(sinks)
+    }
+
+    fn set_reference(&mut self, current_a: Option<&dyn Fn(&RailSpec) -> f64>) -> bool {
+        self.seats.iter().zip(&self.boards).all(|(&seat, board)| {
+            board.rails.iter().all(|(rail, spec)| {
+                self.site.set_reference(seat, *rail, current_a.map(|current_a| current_a(spec)))
+            })
+        })
+    }
+
+    fn save_side_files(&mut self, folder: &Path) -> Result<(), FileError> {
+        let probes = json!({ "format": 1, "nodes": self.flashings });
+        file::write_json(&folder.join("probes.json"), &probes)?;
+        self.meter.save_side_files(folder)
+    }
+}

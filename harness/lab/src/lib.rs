@@ -1,0 +1,120 @@
+//! A real rack: debug probes through probe-rs, serial ports through serialport, and locks.
+//!
+//! The drivers find their devices and tell the time through a [`Site`]. [`Usb`] is this computer;
+//! the loopback rack is another, and nothing here knows which it has.
+
+mod bench;
+mod lock;
+mod probe;
+mod serial;
+mod site;
+
+use std::sync::Arc;
+
+use eesmr_experiment::Trial;
+use eesmr_rack::{Bench, Board, Finding, Meter, Rack, RackFault, RackSpec};
+
+use bench::LabBench;
+use lock::Locks;
+pub use site::{Site, Usb};
+
+/// Connects to the meters of these boards, of which the first is node 0.
+pub type OpenMeters = fn(&RackSpec, &[Board]) -> Result<Box<dyn Meter>, RackFault>;
+
+/// A rack of listed boards, which no other job can use while this lives.
+pub struct Lab {
+    spec: RackSpec,
+    site: Arc<dyn Site>,
+    open_meters: OpenMeters,
+    _locks: Locks,
+}
+
+impl Lab {
+    /// Takes the rack. If another job has it, says who and waits.
+    pub fn open(
+        spec: RackSpec,
+        site: Arc<dyn Site>,
+        open_meters: OpenMeters,
+    ) -> Result<Self, RackFault> {
+        let locks = Locks::take(&lock::folder(), lock::names(&spec), |holder| {
+            eprintln!("waiting for the rack `{}`, which is held by {holder}", spec.name);
+        })?;
+        Ok(Self { spec, site, open_meters, _locks: locks })
+    }
+
+    pub fn spec(&self) -> &RackSpec {
+        &self.spec
+    }
+
+    /// A bench on which node `i` is the rack's board `seats[i]`.
+    pub fn seat(&self, seats: &[usize]) -> Result<Box<dyn Bench + '_>, RackFault> {
+        let boards = seats.iter().map(|&seat| self.spec.listed_boards[seat].clone()).collect();
+        Ok(Box::new(LabBench::new(self, seats, boards)?))
+    }
+
+    /// Whether a board's probe and port are there and can be opened. Disturbs nothing on it.
+    pub fn check_access(&self, board: &Board) -> Result<Finding, RackFault> {
+        probe::open(&*self.site, board).map_err(|trouble| trouble.on(board, None))?;
+        let path = serial::check(&*self.site, board).map_err(|trouble| trouble.on(board, None))?;
+        Ok(Finding::fine(board.part(), format!("probe {} and port {path} open", board.probe)))
+    }
+}
+
+impl Rack for Lab {
+    fn benches(&self) -> usize {
+        1
+    }
+
+    fn bench(&self, _trial: &Trial, seats: &[usize]) -> Result<Box<dyn Bench + '_>, RackFault> {
+        self.seat(seats)
+    }
+}
+
+/// Refuses a rack of which fewer than `needed` boards are plugged in. It only lists devices, so it
+/// is quick, and safe while another job has the rack.
+pub fn check_present(spec: &RackSpec, site: &dyn Site, needed: usize) -> Result<(), RackFault> {
+    let found = site.probes();
+    let (present, absent): (Vec<&Board>, Vec<&Board>) =
+        spec.listed_boards.iter().partition(|board| found.contains(&board.probe));
+    if present.len() >= needed {
+        return Ok(());
+    }
+    let absent: Vec<&str> = absent.iter().map(|board| board.name.as_str()).collect();
+    Err(RackFault {
+        part: format!("rack {}", spec.name),
+        node: None,
+        cause: format!(
+            "{needed} boards are needed and {} are plugged in; no probe was found for {}",
+            present.len(),
+            absent.join(", ")
+        ),
+        remedy: "Plug them in, and compare the serial numbers with `eesmr rack discover`".into(),
+    })
+}
+
+/// The serial number of each probe that is plugged in, with its port if that can be found.
+pub fn discover(site: &dyn Site) -> Vec<(String, Option<String>)> {
+    let mut probes = site.probes();
+    probes.sort();
+    probes.into_iter().map(|probe| (probe.clone(), serial::port_of(site, &probe))).collect()
+}
+
+/// What went wrong with a board, before it is known which.
+#[derive(Debug)]
+struct Trouble {
+    cause: String,
+    remedy: &'static str,
+}
+
+impl Trouble {
+    /// The libraries keep the telling part of an error at the end of its chain.
+    fn new(what: &str, error: &dyn std::error::Error, remedy: &'static str) -> Self {
+        let chain = std::iter::successors(Some(error), |error| error.source());
+        let texts = chain.map(|error| error.to_string().trim_end_matches('.').to_owned());
+        Self { cause: format!("{what}: {}", texts.collect::<Vec<_>>().join(": ")), remedy }
+    }
+
+    fn on(self, board: &Board, node: Option<usize>) -> RackFault {
+        RackFault { part: board.part(), node, cause: self.cause, remedy: self.remedy.into() }
+    }
+}

@@ -1,0 +1,199 @@
+//! Flashing, resetting and examining a board through probe-rs.
+
+use std::sync::{Arc, LazyLock};
+use std::time::Duration;
+
+use eesmr_image::{CHIP, FLASH_START};
+use eesmr_rack::Board;
+use probe_rs::architecture::arm::sequences::ArmDebugSequence;
+use probe_rs::architecture::arm::{ArmDebugInterface, ArmError, FullyQualifiedApAddress};
+use probe_rs::config::{DebugSequence, Registry};
+use probe_rs::flashing::DownloadOptions;
+use probe_rs::probe::{DebugProbeError, Probe, ProbeCreationError, WireProtocol};
+use probe_rs::{CoreStatus, CoreType, MemoryInterface, Permissions, Session, Target};
+use serde::Serialize;
+
+use crate::{Site, Trouble};
+
+const DBGMCU_CR: u64 = 0xE004_2004;
+const CFSR: u64 = 0xE000_ED28;
+const HFSR: u64 = 0xE000_ED2C;
+const BFAR: u64 = 0xE000_ED38;
+/// The most that an ST-LINK/V2-1 does.
+const SWD_KHZ: u32 = 4000;
+const HALT_TIMEOUT: Duration = Duration::from_secs(2);
+/// A core that is awake at this many looks has outlasted the slowest signature several times over.
+const LOOKS: u32 = 100;
+const BETWEEN_LOOKS: Duration = Duration::from_millis(20);
+
+const CHECK_JUMPERS: &str = "Check its USB cable, both CN2 jumpers, and the sensor in place of JP6";
+
+static TARGET: LazyLock<Target> = LazyLock::new(|| {
+    let target = Registry::from_builtin_families().get_target_by_name(CHIP);
+    let mut target = target.expect("probe-rs has the chip built in");
+    target.debug_sequence = DebugSequence::Arm(Arc::new(Sequence));
+    target
+});
+
+/// ARM's plain debug sequence. probe-rs's one for STM32 sets DBGMCU_CR and puts back what it found
+/// on leaving, so bits left by a killed debugger would stay for good.
+#[derive(Debug)]
+struct Sequence;
+
+impl ArmDebugSequence for Sequence {
+    /// A core halts out of reset only if debugging is on by then, and probe-rs turns it on later.
+    fn debug_device_unlock(
+        &self,
+        interface: &mut dyn ArmDebugInterface,
+        access_port: &FullyQualifiedApAddress,
+        _permissions: &Permissions,
+    ) -> Result<(), ArmError> {
+        self.debug_core_start(interface, access_port, CoreType::Armv7em, None, None)
+    }
+}
+
+/// What was done to a board before a trial.
+#[derive(Debug, Clone, Serialize)]
+pub(crate) struct Flashing {
+    board: String,
+    probe: String,
+    /// False if the image was there already.
+    written: bool,
+    /// Its low bits keep clocks running in sleep, which raises the idle current.
+    dbgmcu_cr_found: u32,
+    dbgmcu_cr: u32,
+}
+
+/// A board that holds the image, halted at its first instruction.
+pub(crate) struct Halted {
+    session: Session,
+    pub record: Flashing,
+}
+
+impl Halted {
+    /// Detaches, which lets the core run.
+    pub fn release(self) {
+        drop(self.session);
+    }
+}
+
+pub(crate) fn open(site: &dyn Site, board: &Board) -> Result<Probe, Trouble> {
+    let configured = site.open_probe(&board.probe).and_then(|mut probe| {
+        probe.select_protocol(WireProtocol::Swd)?;
+        probe.set_speed(SWD_KHZ)?;
+        Ok(probe)
+    });
+    configured.map_err(|error| match error {
+        DebugProbeError::ProbeCouldNotBeCreated(ProbeCreationError::NotFound) => Trouble {
+            cause: format!("no probe has the serial number {}", board.probe),
+            remedy: "Plug it in, or compare the rack file with `eesmr rack discover`",
+        },
+        _ => Trouble::new(
+            "its probe cannot be opened",
+            &error,
+            "Close any debugger that has it, and install the udev rules in docs/hardware.md",
+        ),
+    })
+}
+
+/// Leaves `image` in flash, and writes it only if it is not there.
+pub(crate) fn flash(site: &dyn Site, board: &Board, image: &[u8]) -> Result<Halted, Trouble> {
+    let probe = site.await_device(|| open(site, board))?;
+    let lost = |error| Trouble::new("its probe cannot reach the chip", &error, CHECK_JUMPERS);
+    let mut session = attach_under_reset(probe).map_err(lost)?;
+    let written = first_difference(&mut session, image).map_err(lost)?.is_some();
+    if written {
+        program(&mut session, image)?;
+        if let Some(address) = first_difference(&mut session, image).map_err(lost)? {
+            return Err(Trouble {
+                cause: format!("its flash failed verification at {address:#010x}"),
+                remedy: "Check its supply; if that is sound the flash is worn, so replace the board",
+            });
+        }
+    }
+    let [dbgmcu_cr_found, dbgmcu_cr] = reset_and_clear_debug(&mut session).map_err(lost)?;
+    if dbgmcu_cr != 0 {
+        return Err(Trouble {
+            cause: format!("DBGMCU_CR stays at {dbgmcu_cr:#x}, which raises the idle current"),
+            remedy: "Unplug the board and plug it in again",
+        });
+    }
+    let (board, probe) = (board.name.clone(), board.probe.clone());
+    Ok(Halted { session, record: Flashing { board, probe, written, dbgmcu_cr_found, dbgmcu_cr } })
+}
+
+/// Ends whatever a board was doing. One that cannot be reached is left as it is.
+pub(crate) fn restart(site: &dyn Site, board: &Board) {
+    drop(open(site, board).map(attach_under_reset));
+}
+
+/// A core that is stuck.
+pub(crate) struct Hang {
+    pub cause: String,
+    /// The program counter and the link register.
+    pub addresses: Vec<u32>,
+}
+
+/// Gives `None` for a core that sleeps, as sound firmware does, and for one out of reach.
+pub(crate) fn examine(site: &dyn Site, board: &Board) -> Option<Hang> {
+    let probe = open(site, board).ok()?;
+    let session = probe.attach_with_registry(TARGET.clone(), Permissions::new(), &Registry::new());
+    let mut session = session.ok()?;
+    let mut core = session.core(0).ok()?;
+    let mut what = "hangs";
+    for _ in 0..LOOKS {
+        match core.status().ok()? {
+            CoreStatus::Running => site.pause(BETWEEN_LOOKS),
+            CoreStatus::LockedUp => what = "has locked up",
+            _ => return None,
+        }
+    }
+    let pc = core.halt(HALT_TIMEOUT).ok()?.pc as u32;
+    let lr = core.read_core_reg(core.return_address()).ok()?;
+    let [cfsr, hfsr, bfar] = [CFSR, HFSR, BFAR].map(|address| core.read_word_32(address).ok());
+    let (cfsr, hfsr, bfar) = (cfsr?, hfsr?, bfar?);
+    Some(Hang {
+        cause: format!(
+            "the firmware {what} (CFSR {cfsr:#010x}, HFSR {hfsr:#010x}, BFAR {bfar:#010x})"
+        ),
+        addresses: vec![pc, lr],
+    })
+}
+
+fn attach_under_reset(probe: Probe) -> Result<Session, probe_rs::Error> {
+    probe.attach_under_reset_with_registry(TARGET.clone(), Permissions::new(), &Registry::new())
+}
+
+fn program(session: &mut Session, image: &[u8]) -> Result<(), Trouble> {
+    let mut loader = session.target().flash_loader();
+    loader
+        .add_data(FLASH_START.into(), image)
+        .and_then(|()| loader.commit(session, DownloadOptions::default()))
+        .map_err(|error| {
+            Trouble::new("flashing failed", &error, "Check its supply, and its write protection")
+        })
+}
+
+/// Stops at the first block that differs, so that another image is found out quickly.
+fn first_difference(session: &mut Session, image: &[u8]) -> Result<Option<u64>, probe_rs::Error> {
+    const BLOCK_BYTES: usize = 4096;
+    let mut core = session.core(0)?;
+    let addresses = (u64::from(FLASH_START)..).step_by(BLOCK_BYTES);
+    for (address, wanted) in addresses.zip(image.chunks(BLOCK_BYTES)) {
+        let mut found = vec![0; wanted.len()];
+        core.read(address, &mut found)?;
+        if let Some(offset) = found.iter().zip(wanted).position(|(found, wanted)| found != wanted) {
+            return Ok(Some(address + offset as u64));
+        }
+    }
+    Ok(None)
+}
+
+/// Gives DBGMCU_CR before and after.
+fn reset_and_clear_debug(session: &mut Session) -> Result<[u32; 2], probe_rs::Error> {
+    let mut core = session.core(0)?;
+    core.reset_and_halt(HALT_TIMEOUT)?;
+    let found = core.read_word_32(DBGMCU_CR)?;
+    core.write_word_32(DBGMCU_CR, 0)?;
+    Ok([found, core.read_word_32(DBGMCU_CR)?])
+}

@@ -1,0 +1,90 @@
+//! The emulated boards behind the real drivers: a debug probe for probe-rs to open, and a
+//! pseudo-terminal for each board.
+//!
+//! Board time passes only while the host waits, or a probe runs a flash routine. The
+//! boards and the host are therefore always in step, however slow either is, and a wait takes as
+//! long as emulating it does.
+
+mod board;
+mod dap;
+mod probe;
+mod world;
+
+use std::time::Duration;
+
+use eesmr_lab::Site;
+use eesmr_rack::{RackFault, RackSpec, Rail};
+use probe_rs::probe::{DebugProbeError, Probe, ProbeCreationError};
+use serialport::{SerialPortInfo, SerialPortType, UsbPortInfo};
+
+use probe::LoopbackProbe;
+use world::World;
+
+/// Those of an ST-LINK/V2-1.
+const USB_IDS: (u16, u16) = (0x0483, 0x374b);
+/// Far longer than bytes take through a pseudo-terminal. It is waited out only if nobody reads them.
+const DELIVERY: Duration = Duration::from_millis(20);
+
+/// A loopback rack, as its drivers find it.
+pub struct Loopback {
+    world: World,
+}
+
+impl Loopback {
+    /// Powers up blank boards. The air loses `stated_loss`, unless the rack file says otherwise.
+    pub fn start(spec: &RackSpec, stated_loss: f64) -> Result<Self, RackFault> {
+        let world = World::new(spec, stated_loss).map_err(|error| RackFault {
+            part: "the loopback rack".into(),
+            node: None,
+            cause: error.to_string(),
+            remedy: "Check the rack file, and that this computer has pseudo-terminals".into(),
+        })?;
+        Ok(Self { world })
+    }
+}
+
+impl Site for Loopback {
+    fn probes(&self) -> Vec<String> {
+        let state = self.world.lock();
+        state.boards.iter().filter(|it| it.is_plugged_in()).map(|it| it.probe.clone()).collect()
+    }
+
+    fn open_probe(&self, serial: &str) -> Result<Probe, DebugProbeError> {
+        let is_it = |board: &board::Board| board.is_plugged_in() && board.probe == serial;
+        let board = self.world.lock().boards.iter().position(is_it);
+        let board = board.ok_or(ProbeCreationError::NotFound)?;
+        Ok(Probe::new(LoopbackProbe::new(self.world.clone(), board)))
+    }
+
+    /// Last board first, since nothing may rely on the order.
+    fn ports(&self) -> Vec<SerialPortInfo> {
+        let port = |board: &board::Board| {
+            let (vid, pid) = USB_IDS;
+            let serial_number = Some(board.probe.clone());
+            let usb = UsbPortInfo {
+                vid,
+                pid,
+                serial_number,
+                manufacturer: None,
+                product: None,
+                interface: None,
+            };
+            let port_name = board.port_path()?;
+            Some(SerialPortInfo { port_name, port_type: SerialPortType::UsbPort(usb) })
+        };
+        self.world.lock().boards.iter().rev().filter_map(port).collect()
+    }
+
+    fn now(&self) -> Duration {
+        self.world.lock().rack.now()
+    }
+
+    fn wall_time_until(&self, until: Duration) -> Duration {
+        if self.world.lock().serve_host(until) { DELIVERY } else { Duration::ZERO }
+    }
+
+    fn set_reference(&self, board: usize, rail: Rail, current_a: Option<f64>) -> bool {
+        self.world.lock().rack.set_reference_current(board, rail.into(), current_a);
+        true
+    }
+}

@@ -1,0 +1,71 @@
+//! The emulated rack, which the probes, the ports and the meters share.
+
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::time::Duration;
+
+use eesmr_emulator::{Error, Rack, Reason};
+use eesmr_rack::{EmulatedRack, RackSpec};
+
+use crate::board::Board;
+
+/// The parts' errors and the air's losses are those of one rack, whatever runs on it.
+const SEED: u64 = 1;
+/// Output gathers for this long, as behind a USB serial adapter, so that the host wakes seldom.
+const LATENCY: Duration = Duration::from_millis(8);
+
+#[derive(Clone)]
+pub(crate) struct World(Arc<Mutex<State>>);
+
+pub(crate) struct State {
+    pub rack: Rack,
+    /// In the order of the rack file.
+    pub boards: Vec<Board>,
+}
+
+impl World {
+    pub fn new(spec: &RackSpec, stated_loss: f64) -> Result<Self, Box<dyn std::error::Error>> {
+        let config = EmulatedRack(spec.clone()).config(&spec.listed_boards, SEED, stated_loss);
+        let boards = (0..spec.listed_boards.len()).map(|index| Board::new(spec, index));
+        let state = State { rack: Rack::new(&config)?, boards: boards.collect::<Result<_, _>>()? };
+        Ok(Self(Arc::new(Mutex::new(state))))
+    }
+
+    pub fn lock(&self) -> MutexGuard<'_, State> {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
+impl State {
+    /// Gives the boards what the host has written, and runs them to `until` or their next output.
+    /// Returns whether there is news at some port.
+    pub fn serve_host(&mut self, until: Duration) -> bool {
+        let Self { rack, boards } = self;
+        boards.iter_mut().for_each(|board| board.take_input(rack));
+        let until = boards.iter().filter_map(Board::next_event).fold(until, Duration::min);
+        if unless_stopped(rack.run_until_serial(until), boards) == Some(true) {
+            unless_stopped(rack.run_until(until.min(rack.now() + LATENCY)), boards);
+        }
+        self.deliver()
+    }
+
+    pub fn run_for(&mut self, duration: Duration) {
+        unless_stopped(self.rack.run_until(self.rack.now() + duration), &self.boards);
+        self.deliver();
+    }
+
+    fn deliver(&mut self) -> bool {
+        self.boards.iter_mut().fold(false, |news, board| board.catch_up(&mut self.rack) | news)
+    }
+}
+
+/// A stopped board falls silent, and the host finds out as it would in a lab. Only the emulator
+/// knows why it stopped, so that is passed on. A blank board locks up, which is no news.
+fn unless_stopped<T>(outcome: Result<T, Error>, boards: &[Board]) -> Option<T> {
+    if let Err(Error::Stopped { board, pc, reason, .. }) = outcome
+        && reason != Reason::Lockup
+    {
+        let name = &boards[board].name;
+        eprintln!("warning: the emulator stopped board {name} at {pc:#010x}: {reason}");
+    }
+    outcome.ok()
+}
