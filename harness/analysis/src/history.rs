@@ -1,6 +1,7 @@
 //! What a node's log says that it did.
 
 use std::collections::BTreeMap;
+use std::ops::Range;
 
 use eesmr_control::{BlockHash, Event};
 use eesmr_energy::Log;
@@ -14,11 +15,16 @@ pub(crate) struct History {
     /// Height and block, in the order of the log.
     pub commits: Vec<(u32, BlockHash)>,
     pub last_view: u32,
+    pub last_leader: Option<usize>,
     pub sent_s: BTreeMap<u32, f64>,
     pub received_s: BTreeMap<u32, f64>,
     pub acted: bool,
     /// Messages that the replica had no room for.
     pub dropped: u32,
+    /// The primitives workload's rounds, and the signatures that verified.
+    pub primitives: Option<(u32, u32)>,
+    /// The numbers of the k-casts that this listener missed.
+    pub missed: Vec<Range<u32>>,
     /// Lines that were damaged, or began like an event and were none.
     pub unreadable: usize,
 }
@@ -39,8 +45,14 @@ impl History {
                 Ok(Some(Event::Commit { height, block, .. })) => {
                     history.commits.push((height, block))
                 }
-                Ok(Some(Event::View { view, .. })) => {
-                    history.last_view = history.last_view.max(view)
+                Ok(Some(Event::View { view, leader })) if view > history.last_view => {
+                    (history.last_view, history.last_leader) = (view, Some(leader.into()))
+                }
+                Ok(Some(Event::Primitives { rounds, verified })) => {
+                    history.primitives = Some((rounds, verified))
+                }
+                Ok(Some(Event::Missed { first, count })) => {
+                    history.missed.push(first..first.saturating_add(count))
                 }
                 Ok(Some(Event::Dropped { messages })) => history.dropped = messages,
                 Ok(Some(Event::Acted { .. })) => history.acted = true,

@@ -10,6 +10,7 @@ mod history;
 mod host;
 mod trial;
 mod verdict;
+mod workload;
 
 use eesmr_costs::CostTable;
 use eesmr_energy::{AnalysisError, Cut, Decoder, Energy, Log, Rail, Trace};

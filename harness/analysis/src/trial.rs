@@ -7,13 +7,15 @@ use eesmr_rundir::{Ending, TrialRecord};
 use crate::counts::Tally;
 use crate::history::History;
 use crate::verdict::{self, Verdict, Witness};
-use crate::{NodeData, figures, host};
+use crate::{NodeData, figures, host, workload};
 
 /// What is kept of a node once its log and trace, which are large, are dropped.
 pub(crate) struct Summary {
-    node: Node,
-    history: History,
-    whole_log: bool,
+    pub node: Node,
+    pub history: History,
+    pub whole_log: bool,
+    /// Over the whole trace.
+    pub net_mj: Option<f64>,
     /// Why the log or the capture cannot be used.
     faults: Vec<String>,
     warnings: Vec<String>,
@@ -41,6 +43,7 @@ pub(crate) fn summarise(
         node,
         history: History::default(),
         whole_log: false,
+        net_mj: None,
         faults: vec![],
         warnings: vec![],
     };
@@ -52,7 +55,7 @@ pub(crate) fn summarise(
         return summary;
     }
 
-    let Summary { node, whole_log, faults, warnings, .. } = &mut summary;
+    let Summary { node, whole_log, net_mj, faults, warnings, .. } = &mut summary;
     let lost = noted.lost_frames as usize + history.unreadable;
     if lost > 0 {
         warnings.push(format!("{lost} frames of its log were lost, so its counts may be low"));
@@ -84,6 +87,7 @@ pub(crate) fn summarise(
         Some(Ok(energy)) => match figures::spoiled(energy) {
             Some(cause) => faults.push(cause),
             None => {
+                *net_mj = energy.net_mj;
                 figures::fill(node, energy, &noted.rails, history.stopped_s);
                 warnings.extend(figures::warnings(energy));
             }
@@ -113,7 +117,12 @@ pub(crate) fn judge(id: &str, record: &TrialRecord, summaries: Vec<Summary>) -> 
             trial.failures.push(format!("node {} on board {board}: {}", crash.node, crash.cause));
         }
     }
-    judge_logs(&mut trial, record, &summaries);
+    let judged = if trial.is_consensus() {
+        judge_logs(&mut trial, record, &summaries);
+        trial.safety.is_some() && trial.liveness.is_some()
+    } else {
+        workload::judge(&mut trial, record, &summaries)
+    };
     for Summary { node, faults, warnings, .. } in summaries {
         let of_node = |text| format!("node {} on board {}: {text}", node.node, node.board);
         rack_faults.extend(faults.into_iter().map(of_node));
@@ -124,7 +133,8 @@ pub(crate) fn judge(id: &str, record: &TrialRecord, summaries: Vec<Summary>) -> 
     }
     add_totals(&mut trial);
     host::add_figures(&mut trial, record);
-    if trial.liveness == Some(true) && rack_faults.is_empty() {
+    let completed = trial.liveness.unwrap_or(judged && trial.failures.is_empty());
+    if completed && rack_faults.is_empty() {
         trial.failures.extend(budget_breaches(&trial, record));
     }
 
@@ -133,7 +143,7 @@ pub(crate) fn judge(id: &str, record: &TrialRecord, summaries: Vec<Summary>) -> 
         trial.status = Status::Failed;
     } else if !rack_faults.is_empty() {
         trial.status = Status::Error;
-    } else if trial.safety.is_none() || trial.liveness.is_none() {
+    } else if !judged {
         trial.status = Status::Error;
         rack_faults.push("the logs are too incomplete to judge; check the serial lines".into());
     }
@@ -157,8 +167,9 @@ fn judge_logs(trial: &mut Trial, record: &TrialRecord, summaries: &[Summary]) {
             trial.failures.push(why);
         }
     }
-    let last_view = witnesses.iter().map(|witness| witness.history.last_view).max();
-    trial.view_changes = last_view.unwrap_or(0).saturating_sub(1);
+    let latest = witnesses.iter().map(|it| (it.history.last_view, it.history.last_leader)).max();
+    let (last_view, leader) = latest.unwrap_or_default();
+    (trial.view_changes, trial.leader) = (last_view.saturating_sub(1), leader);
 
     let delays = verdict::delays(&witnesses);
     let late = delays.iter().filter(|delay| delay.seconds > record.delta_s).count();

@@ -54,9 +54,10 @@ fn describe_experiment(experiment: &Experiment, json: bool, out: &mut dyn Write)
     }
     let rows = trials.iter().map(|trial| {
         let times_s =
-            [slot_s(trial), trial.delta().as_secs_f64(), trial.expected_duration().as_secs_f64()];
+            [slot_s(trial), delta_s(trial), Some(trial.expected_duration().as_secs_f64())];
+        let times = times_s.map(|time_s| time_s.map_or("-".into(), short_duration));
         let counts = [trial.consensus.nodes, trial.consensus.faults].map(|count| count.to_string());
-        [trial.id.clone()].into_iter().chain(counts).chain(times_s.map(short_duration)).collect()
+        [trial.id.clone()].into_iter().chain(counts).chain(times).collect()
     });
     writeln!(out, "{}", table::render(&["trial", "n", "f", "slot", "Δ", "board time"], 1, rows))?;
     writeln!(
@@ -77,7 +78,7 @@ fn trial_json(trial: &Trial) -> serde_json::Value {
         "params": trial.params,
         "repeat": trial.repeat,
         "slot_s": slot_s(trial),
-        "delta_s": trial.delta().as_secs_f64(),
+        "delta_s": delta_s(trial),
         "redundancy": trial.schedule.redundancy,
         "expected_s": trial.expected_duration().as_secs_f64(),
         "timeout_s": trial.timeout.as_secs_f64(),
@@ -85,8 +86,13 @@ fn trial_json(trial: &Trial) -> serde_json::Value {
     })
 }
 
-fn slot_s(trial: &Trial) -> f64 {
-    f64::from(trial.schedule.slot_us) / 1e6
+/// One board alone has no link.
+fn slot_s(trial: &Trial) -> Option<f64> {
+    (trial.nodes() > 1).then(|| f64::from(trial.schedule.slot_us) / 1e6)
+}
+
+fn delta_s(trial: &Trial) -> Option<f64> {
+    trial.is_consensus().then(|| trial.delta().as_secs_f64())
 }
 
 /// An estimate with every board metered. Logs and traces grow with the slots that a board is awake in.

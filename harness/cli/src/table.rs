@@ -40,11 +40,16 @@ pub fn write(results: &Results, out: &mut dyn Write) -> io::Result<()> {
         &per_block,
         "mJ/block\npriced",
     ];
-    writeln!(out, "{}", render(&header, 4, trials.iter().map(trial_row)))?;
-    writeln!(
-        out,
-        "A correct node's mean, net of sleep power. Priced: its counts times the paper's costs."
-    )?;
+    let (protocols, workloads): (Vec<&Trial>, Vec<&Trial>) =
+        trials.iter().partition(|trial| trial.is_consensus());
+    if !protocols.is_empty() {
+        writeln!(out, "{}", render(&header, 4, protocols.into_iter().map(trial_row)))?;
+        writeln!(
+            out,
+            "A correct node's mean, net of sleep power. Priced: its counts times the paper's costs."
+        )?;
+    }
+    write_workloads(&workloads, *source, out)?;
 
     write_attacks(results, out)?;
     write_latencies(trials, out)?;
@@ -66,6 +71,47 @@ pub fn write(results: &Results, out: &mut dyn Write) -> io::Result<()> {
             .try_for_each(|failure| writeln!(out, "\n{} {}: {failure}", trial.id, trial.status))?;
     }
     Ok(())
+}
+
+fn write_workloads(trials: &[&Trial], source: Source, out: &mut dyn Write) -> io::Result<()> {
+    if trials.is_empty() {
+        return Ok(());
+    }
+    let [send, receive] = ["send", "receive"].map(|what| format!("mJ to {what}\n{source}"));
+    let header = [
+        "trial",
+        "status",
+        "board\ntime",
+        "k-casts",
+        "failed",
+        "% failed,\n95% interval",
+        &send,
+        &receive,
+    ];
+    let row = |trial: &&Trial| {
+        let metric = |name| trial.metrics.get(name).copied();
+        let count = |name| metric(name).map_or("-".into(), |count| count.to_string());
+        let percent = |name| significant(metric(name).map(|rate| 100.0 * rate));
+        vec![
+            trial.id.clone(),
+            trial.status.to_string(),
+            short_duration(trial.duration_s),
+            count("messages"),
+            count("failures"),
+            format!("{} to {}", percent("failure_rate_low"), percent("failure_rate_high")),
+            significant(metric("send_mj")),
+            significant(metric("receive_mj")),
+        ]
+    };
+    if !trials.iter().any(|trial| trial.metrics.contains_key("failures")) {
+        let rows = trials.iter().map(|trial| row(trial)[..3].to_vec());
+        return writeln!(out, "{}", render(&header[..3], 2, rows));
+    }
+    writeln!(out, "{}", render(&header, 2, trials.iter().map(row)))?;
+    writeln!(
+        out,
+        "A k-cast fails if any listener misses it. Energies are for one, net of sleep power."
+    )
 }
 
 fn write_attacks(Results { source, trials, .. }: &Results, out: &mut dyn Write) -> io::Result<()> {

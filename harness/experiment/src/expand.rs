@@ -23,6 +23,11 @@ impl Variant<'_> {
         self.document.convert(Value::Mapping(self.values.clone()), |place| self.origin(place))
     }
 
+    /// What tells this variant from the others.
+    pub fn label(&self) -> String {
+        self.case.iter().chain(&self.swept).cloned().collect::<Vec<_>>().join(" ")
+    }
+
     /// An error at the line that gave this variant the setting at `place`.
     pub fn error(&self, place: Place, cause: String, fix: impl Into<String>) -> Diagnostic {
         let case = self.case.iter().map(|name| format!("case `{name}`"));

@@ -12,9 +12,11 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use serde_json::json;
 
+use crate::plot::Plot;
+
 /// Keys that neither a case nor the sweep may change.
-pub(crate) const WHOLE_FILE_KEYS: [&str; 6] =
-    ["format", "name", "description", "firmware", "sweep", "cases"];
+pub(crate) const WHOLE_FILE_KEYS: [&str; 7] =
+    ["format", "name", "description", "firmware", "sweep", "cases", "plots"];
 
 /// An eesmr experiment.
 #[derive(Debug, Deserialize, Serialize, JsonSchema)]
@@ -34,6 +36,15 @@ pub(crate) struct File {
     /// Named overrides, each crossed with the sweep.
     #[schemars(skip)]
     pub cases: Option<Vec<Mapping>>,
+    /// Figures to draw of the run.
+    pub plots: Option<Vec<Plot>>,
+
+    /// What the boards do. Default consensus.
+    pub workload: Option<WorkloadName>,
+    /// How many messages to sign (default 20) or to k-cast (default 1,000). Not for consensus.
+    pub messages: Option<u32>,
+    /// The size of each. Default 32 B to sign, and 25 B to k-cast.
+    pub message_bytes: Option<Bytes>,
 
     /// Default eesmr.
     pub protocol: Option<ProtocolName>,
@@ -66,6 +77,8 @@ pub(crate) struct File {
     pub loss: Option<Ratio>,
     /// The chance that a k-cast reaches all its listeners. Default 99.99%.
     pub reliability: Option<Ratio>,
+    /// The least number of adverts for each fragment. Default what `reliability` needs.
+    pub redundancy: Option<u8>,
     /// The most that any board's clock is off. Default 100 ppm.
     pub drift: Option<Ratio>,
     /// Default the shortest that carries a proposal whole.
@@ -141,6 +154,18 @@ pub(crate) struct RoleEntry {
     pub at: Option<Seconds>,
 }
 
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Kind {
+    Consensus,
+    Primitives,
+    Kcasts,
+}
+
+named!(pub(crate) WorkloadName(Kind), "workload", [
+    ("consensus", Kind::Consensus),
+    ("primitives", Kind::Primitives),
+    ("kcasts", Kind::Kcasts),
+]);
 named!(pub(crate) ProtocolName(Protocol), "protocol", [
     ("eesmr", Protocol::Eesmr),
     ("eesmr-crash", Protocol::EesmrCrash),

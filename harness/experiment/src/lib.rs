@@ -13,10 +13,12 @@
 mod expand;
 mod file;
 mod network;
+pub mod plot;
 mod resolve;
 mod roles;
 mod timing;
 mod trial;
+mod workload;
 
 use std::path::{Path, PathBuf};
 
@@ -24,6 +26,7 @@ use eesmr_yaml::{Diagnostic, Document, Place};
 
 use file::File;
 pub use file::schema;
+use plot::Plot;
 pub use roles::Assignment;
 pub use trial::Trial;
 
@@ -38,6 +41,7 @@ pub struct Experiment {
     pub name: String,
     pub firmware: Firmware,
     pub trials: Vec<Trial>,
+    pub plots: Vec<Plot>,
     /// The file, as UTF-8.
     pub text: String,
 }
@@ -81,7 +85,13 @@ impl Experiment {
             trial.id = file_name(&format!("{:0digits$}-{label}", index + 1));
         }
         let firmware = firmware(document, &file)?;
-        Ok(Self { name, firmware, trials, text: document.text().to_owned() })
+        let plots = Plot::read_all(document)?;
+        for (index, plot) in plots.iter().enumerate() {
+            plot.check(&trials).map_err(|(key, cause, fix)| {
+                document.error(&Place::root().key("plots").index(index).key(key), cause, fix)
+            })?;
+        }
+        Ok(Self { name, firmware, trials, plots, text: document.text().to_owned() })
     }
 }
 

@@ -1,15 +1,16 @@
 //! From the settings of one variant to its trial.
 
 use eesmr_consensus::{Config, ConfigError, Leaders, Options};
+use eesmr_control::Workload;
 use eesmr_link::Tuning;
 use eesmr_results::Params;
 use eesmr_yaml::{Bytes, Diagnostic, Place};
 use serde_json::{Value, json};
 
 use crate::expand::Variant;
-use crate::file::{File, LinkName, ProtocolName, SchemeName};
+use crate::file::{File, Kind, LinkName, ProtocolName, SchemeName};
 use crate::network::{self, Network};
-use crate::{Trial, roles, timing};
+use crate::{Trial, roles, timing, workload};
 
 const MAX_BLOCKS: u32 = 100_000;
 /// Keys that say how to run or judge a trial, and not what it is.
@@ -21,13 +22,40 @@ pub(crate) fn key(name: &str) -> Place {
 
 /// The key most likely at fault when something does not fit in memory.
 pub(crate) fn size_key(file: &File) -> &'static str {
-    if file.block_bytes.is_some_and(|bytes| bytes.0 > 256.0) { "block_bytes" } else { "nodes" }
+    if file.message_bytes.is_some() {
+        "message_bytes"
+    } else if file.block_bytes.is_some_and(|bytes| bytes.0 > 256.0) {
+        "block_bytes"
+    } else {
+        "nodes"
+    }
 }
 
 /// The trial, and how often to repeat it.
 pub(crate) fn trial(variant: &Variant<'_>) -> Result<(Trial, u32), Diagnostic> {
     let file = variant.settings()?;
-    let network = network::resolve(variant, &file)?;
+    let kind = file.workload.map_or(Kind::Consensus, |name| name.0);
+    workload::check_keys(variant, &file, kind)?;
+    let trial = match kind {
+        Kind::Consensus => consensus(variant, &file),
+        Kind::Primitives => workload::primitives(variant, &file),
+        Kind::Kcasts => workload::kcasts(variant, &file),
+    }?;
+    let budgets = file.budgets.clone().unwrap_or_default();
+    if let Some((name, _)) = budgets.iter().find(|(_, budget)| !budget.can_pass_and_fail()) {
+        let fix = "give `min_mj`, `max_mj` or both, the first no larger than the second";
+        return Err(variant.error(key("budgets").key(name), "this budget is empty".into(), fix));
+    }
+    let trial = Trial { budgets, ..trial };
+    for node in 0..trial.nodes() {
+        let fits = trial.setup(node, 0).check();
+        fits.map_err(|error| variant.advice(key(size_key(&file)), &error.to_string()))?;
+    }
+    Ok((trial, count(variant, "repeat", file.repeat.unwrap_or(1), crate::MAX_TRIALS as u32)?))
+}
+
+fn consensus(variant: &Variant<'_>, file: &File) -> Result<Trial, Diagnostic> {
+    let network = network::resolve(variant, file)?;
     let roles = roles::resolve(variant, file.roles.as_deref().unwrap_or_default(), &network)?;
     let scheme = file.signature.map(|name| name.0).unwrap_or_default();
     let seed = file.seed.unwrap_or(1);
@@ -40,44 +68,49 @@ pub(crate) fn trial(variant: &Variant<'_>) -> Result<(Trial, u32), Diagnostic> {
         signature_bytes: scheme.signature_len() as u16,
         block_bytes: block_bytes(variant, file.block_bytes)?,
         blocks: count(variant, "blocks", file.blocks.unwrap_or(3), MAX_BLOCKS)?,
-        options: options(&file, seed),
+        options: options(file, seed),
     };
-    let refuse = |error| consensus_error(variant, &file, error);
+    let refuse = |error| consensus_error(variant, file, error);
     consensus.validate().map_err(refuse)?;
-    let timing = timing::derive(variant, &file, &network, &consensus.sizing(), scheme)?;
+    let timing = timing::derive(variant, file, &network, &consensus.sizing(), scheme)?;
     consensus.delta_us = timing.plan.delta_us;
     consensus.validate().map_err(refuse)?;
 
-    let budgets = file.budgets.clone().unwrap_or_default();
-    if let Some((name, _)) = budgets.iter().find(|(_, budget)| !budget.can_pass_and_fail()) {
-        let fix = "give `min_mj`, `max_mj` or both, the first no larger than the second";
-        return Err(variant.error(key("budgets").key(name), "this budget is empty".into(), fix));
-    }
     let trial = Trial {
-        id: variant.case.iter().chain(&variant.swept).cloned().collect::<Vec<_>>().join(" "),
-        params: params(variant, &file, &network, &consensus, SchemeName(scheme)),
+        id: variant.label(),
+        params: params(
+            variant,
+            file,
+            main_settings(file, &network, &consensus, SchemeName(scheme)),
+        ),
         repeat: 0,
         seed,
+        workload: Workload::Consensus,
         consensus,
         schedule: timing.plan.schedule,
-        stop_mode: file.stop_mode.unwrap_or(file.link.is_some_and(|link| link.0 == Tuning::TUNED)),
+        stop_mode: stop_mode(file),
         scheme,
         topology: network.topology,
         roles,
         commands: file.commands.unwrap_or(0),
         loss: timing.loss,
         timeout: timing.timeout,
-        budgets,
+        budgets: Default::default(),
         warnings: timing.warnings,
     };
-    for node in 0..trial.nodes() {
-        let fits = trial.setup(node, 0).check();
-        fits.map_err(|error| variant.advice(key(size_key(&file)), &error.to_string()))?;
-    }
-    Ok((trial, count(variant, "repeat", file.repeat.unwrap_or(1), crate::MAX_TRIALS as u32)?))
+    Ok(trial)
 }
 
-fn count(variant: &Variant<'_>, name: &str, value: u32, most: u32) -> Result<u32, Diagnostic> {
+pub(crate) fn stop_mode(file: &File) -> bool {
+    file.stop_mode.unwrap_or(file.link.is_some_and(|link| link.0 == Tuning::TUNED))
+}
+
+pub(crate) fn count(
+    variant: &Variant<'_>,
+    name: &str,
+    value: u32,
+    most: u32,
+) -> Result<u32, Diagnostic> {
     if (1..=most).contains(&value) {
         return Ok(value);
     }
@@ -126,15 +159,19 @@ fn consensus_error(variant: &Variant<'_>, file: &File, error: ConfigError) -> Di
 
 /// The main settings, given or not, and any other that the file gives. So a key that a later
 /// version adds leaves the parameters of older files as they were.
-fn params(
-    variant: &Variant<'_>,
+pub(crate) fn params(variant: &Variant<'_>, file: &File, main: Value) -> Params {
+    let common = json!({ "case": variant.case, "seed": file.seed.unwrap_or(1) });
+    let all = [json!(file), main, common].into_iter().flat_map(entries);
+    all.filter(|(key, _)| !NOT_PARAMETERS.contains(&key.as_str())).collect()
+}
+
+fn main_settings(
     file: &File,
     network: &Network,
     consensus: &Config,
     signature: SchemeName,
-) -> Params {
-    let main = json!({
-        "case": variant.case,
+) -> Value {
+    json!({
         "protocol": ProtocolName(consensus.protocol),
         "nodes": network.nodes,
         "faults": network.faults,
@@ -144,14 +181,15 @@ fn params(
         "block_bytes": consensus.block_bytes,
         "blocks": consensus.blocks,
         "roles": file.roles.as_deref().unwrap_or_default(),
-        "seed": file.seed.unwrap_or(1),
-    });
-    let entries = |value| match without_nulls(value) {
+    })
+}
+
+/// The keys of an object that have a value.
+pub(crate) fn entries(value: Value) -> serde_json::Map<String, Value> {
+    match without_nulls(value) {
         Value::Object(entries) => entries,
         _ => Default::default(),
-    };
-    let all = entries(json!(file)).into_iter().chain(entries(main));
-    all.filter(|(key, _)| !NOT_PARAMETERS.contains(&key.as_str())).collect()
+    }
 }
 
 fn without_nulls(value: Value) -> Value {

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use eesmr_consensus::Sizing;
 use eesmr_crypto::Scheme;
-use eesmr_link::{Batch, ConfigError, Plan, PlanError, Requirements, Tuning};
+use eesmr_link::{Batch, ConfigError, Plan, PlanError, Requirements, Tuning, kcast_failure};
 use eesmr_yaml::{Diagnostic, Place, Seconds};
 
 use crate::expand::Variant;
@@ -43,21 +43,24 @@ pub(crate) fn derive(
     let requirements = Requirements {
         in_degree: most(&|node| topology.in_neighbours(node).len()),
         hops: topology.diameter((*faults).into()).map_or(nodes - 1, |diameter| diameter.hops as u8),
-        loss: file.loss.map_or(usual.loss, |loss| loss.0),
-        reliability: file.reliability.map_or(usual.reliability, |reliability| reliability.0),
-        drift_ppm: file.drift.map_or(usual.drift_ppm, |drift| (drift.0 * 1e6).round() as u32),
         busy_us: usual.busy_us.max(longest_work_us(sizing, scheme)),
         largest_message_bytes: sizing.largest_message_bytes,
         backlog: &backlog,
-        tuning: tuning(file),
         slot_us: duration(variant, key("slot"), file.slot, LONGEST_SLOT)?
             .map(|it| micros(it) as u32),
         delta_us: duration(variant, key("delta"), file.delta, LONGEST)?.map(micros),
-        ..usual
+        ..link(file, usual)
     };
     let plan = requirements.plan().map_err(|error| link_error(variant, file, error))?;
 
     let mut warnings = Vec::new();
+    let failure = kcast_failure(requirements.loss, requirements.k, plan.schedule.redundancy);
+    if file.redundancy.is_some() && failure > 1.0 - requirements.reliability {
+        warnings.push(format!(
+            "with this `redundancy`, up to {:.2}% of k-casts fail, so safety is not assured",
+            100.0 * failure
+        ));
+    }
     if plan.delta_us < plan.sound_delta_us {
         warnings.push(format!(
             "`delta` is {:.1} s, but the worst backlog takes {:.1} s, so safety is not assured",
@@ -70,6 +73,18 @@ pub(crate) fn derive(
     let timeout = duration(variant, key("timeout"), file.timeout, LONGEST)?;
     let timeout = timeout.unwrap_or(Duration::from_micros(bound_us));
     Ok(Timing { plan, loss: requirements.loss, timeout, warnings })
+}
+
+/// Lays the file's link settings over `usual`.
+pub(crate) fn link<'a>(file: &File, usual: Requirements<'a>) -> Requirements<'a> {
+    Requirements {
+        loss: file.loss.map_or(usual.loss, |loss| loss.0),
+        reliability: file.reliability.map_or(usual.reliability, |reliability| reliability.0),
+        redundancy: file.redundancy,
+        drift_ppm: file.drift.map_or(usual.drift_ppm, |drift| (drift.0 * 1e6).round() as u32),
+        tuning: tuning(file),
+        ..usual
+    }
 }
 
 /// Verifying a largest message that is all signatures, and signing two replies.
@@ -108,12 +123,13 @@ fn tuning(file: &File) -> Tuning {
     }
 }
 
-fn link_error(variant: &Variant<'_>, file: &File, error: PlanError) -> Diagnostic {
+pub(crate) fn link_error(variant: &Variant<'_>, file: &File, error: PlanError) -> Diagnostic {
     let name = match error {
         PlanError::Probability { name, .. } => name,
         PlanError::TooLossy { .. } => "loss",
         PlanError::TooMuchDrift { .. } => "drift",
         PlanError::Config(ConfigError::OutOfRange { name: "drift_ppm", .. }) => "drift",
+        PlanError::Config(ConfigError::OutOfRange { name: "redundancy", .. }) => "redundancy",
         PlanError::Config(ConfigError::SlotTooShort { .. }) => "slot",
         PlanError::Config(_) => size_key(file),
     };

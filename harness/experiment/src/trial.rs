@@ -10,7 +10,7 @@ use eesmr_topology::Topology;
 use sha2::{Digest, Sha256};
 
 use crate::Assignment;
-use crate::file::RoleName;
+use crate::file::{Kind, RoleName};
 
 /// One run of the boards, with every setting decided.
 #[derive(Debug, Clone)]
@@ -22,6 +22,7 @@ pub struct Trial {
     pub repeat: u32,
     /// Follows from the file's seed and `repeat`, so that cases meet the same keys and clocks.
     pub seed: u64,
+    pub workload: Workload,
     /// Its `instance` is left for whoever runs the trial.
     pub consensus: Config,
     pub schedule: Schedule,
@@ -47,6 +48,18 @@ impl Trial {
         self.roles.len()
     }
 
+    pub fn is_consensus(&self) -> bool {
+        self.workload == Workload::Consensus
+    }
+
+    pub(crate) fn kind(&self) -> Kind {
+        match self.workload {
+            Workload::Consensus => Kind::Consensus,
+            Workload::Primitives { .. } => Kind::Primitives,
+            Workload::Kcasts { .. } => Kind::Kcasts,
+        }
+    }
+
     pub fn is_correct(&self, node: usize) -> bool {
         self.roles[node].is_none()
     }
@@ -65,7 +78,7 @@ impl Trial {
             scheme: self.scheme,
             in_neighbours: NodeSet(self.topology.in_neighbours(node).bits()),
             out_neighbours: NodeSet(self.topology.out_neighbours(node).bits()),
-            workload: Workload::Consensus,
+            workload: self.workload,
         }
     }
 
@@ -84,6 +97,9 @@ impl Trial {
     pub fn expected_duration(&self) -> Duration {
         const DELTAS_PER_BLOCK: u32 = 4;
         const DELTAS_PER_VIEW_CHANGE: u32 = 16;
+        if !self.is_consensus() {
+            return self.timeout / 2;
+        }
         let rounds = self.consensus.blocks.div_ceil(self.consensus.options.pipeline.max(1).into());
         let view_changes = self.first_correct_leader().0;
         let deltas = DELTAS_PER_BLOCK * rounds + DELTAS_PER_VIEW_CHANGE * view_changes + 1;

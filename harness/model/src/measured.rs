@@ -13,7 +13,7 @@ use serde_json::{Value, json};
 use crate::{Error, Protocol, System};
 
 /// The settings of the measured link that carry over to a modelled system.
-const LINK_SETTINGS: [&str; 5] = ["loss", "reliability", "drift", "slot", "delta"];
+const LINK_SETTINGS: [&str; 6] = ["loss", "reliability", "redundancy", "drift", "slot", "delta"];
 const TUNINGS: [&str; 4] = ["skip_empty", "skip_held", "stop_early", "erasure"];
 
 /// What a run's correct, metered nodes spent on each primitive, net of sleep power.
@@ -130,6 +130,7 @@ fn usable_trials(
 fn is_usable(trial: &Trial) -> bool {
     let is = |key: &str, value: Value| trial.params.get(key) == Some(&value);
     trial.status == Status::Passed
+        && trial.is_consensus()
         && trial.correct_nodes().count() == trial.nodes.len()
         && is("link", "paper".into())
         && !TUNINGS.iter().any(|key| is(key, true.into()))

@@ -22,6 +22,8 @@ pub struct NodeOutput {
     /// Frames that the serial line lost.
     pub lost_frames: u32,
     pub progress: Progress,
+    /// It has done its part of a workload other than consensus.
+    pub finished: bool,
     /// `None` unless the board was stopped in good order.
     pub summary: Option<Summary>,
 }
@@ -192,6 +194,7 @@ impl<'a> Session<'a> {
                 }
                 Report::Log(bytes) => line.output.log.extend_from_slice(bytes),
                 Report::Progress(progress) if line.greeted => line.output.progress = progress,
+                Report::Finished if line.greeted => line.output.finished = true,
                 Report::Message(bytes) if line.greeted => {
                     self.messages.push_back((node, line.last_heard, bytes.to_vec()));
                 }

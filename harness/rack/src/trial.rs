@@ -35,7 +35,7 @@ pub struct Progress {
 /// What came of a trial. The logs hold what arrived, however it ended.
 #[derive(Debug)]
 pub struct Outcome {
-    /// Whether every correct node reported enough blocks before the timeout.
+    /// Whether every correct node reported enough blocks, or the workload ended, before the timeout.
     pub completed: Result<bool, Stop>,
     /// Board time since slot 0.
     pub duration: Duration,
@@ -151,7 +151,7 @@ impl Run<'_> {
         let deadline = slot_zero + trial.timeout;
         let mut next_tick = self.session.bench.now();
         loop {
-            if self.all_are_running(slot_zero) {
+            if trial.is_consensus() && self.all_are_running(slot_zero) {
                 self.host.serve(&mut self.session)?;
             }
             let now = self.session.bench.now();
@@ -159,8 +159,14 @@ impl Run<'_> {
             let correct = (0..trial.nodes()).filter(|&node| trial.is_correct(node));
             let height = correct.map(|node| self.session.output(node).progress.height).min();
             let height = height.unwrap_or(0);
-            if height >= trial.consensus.blocks || now >= deadline {
-                return Ok(height >= trial.consensus.blocks);
+            // In the other workloads, node 0 does the work.
+            let completed = if trial.is_consensus() {
+                height >= trial.consensus.blocks
+            } else {
+                self.session.output(0).finished
+            };
+            if completed || now >= deadline {
+                return Ok(completed);
             }
             if role_times.iter().flatten().any(|&time| time <= now) {
                 let due: Vec<bool> = role_times

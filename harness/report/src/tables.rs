@@ -32,7 +32,8 @@ pub(crate) fn trial_header(results: &Results) -> [String; 8] {
 
 pub(crate) fn trial_row(trial: &Trial) -> Vec<String> {
     let answer = |holds: Option<bool>| {
-        holds.map_or("unknown", |holds| if holds { "yes" } else { "NO" }).to_owned()
+        let unknown = if trial.is_consensus() { "unknown" } else { "-" };
+        holds.map_or(unknown, |holds| if holds { "yes" } else { "NO" }).to_owned()
     };
     vec![
         trial.id.clone(),

@@ -18,7 +18,7 @@ use serde::{Deserialize, Serialize};
 pub use budget::Budget;
 pub use energy::{Alignment, Node, Operation, Phase, Priced, Rail};
 pub use file::FileError;
-pub use pool::mean_with_interval;
+pub use pool::{binomial_bounds, mean_with_interval};
 pub use table::{significant, spreadsheet_text};
 
 /// The format that this version writes, and the newest that it reads.
@@ -136,6 +136,9 @@ pub struct Trial {
     pub liveness: Option<bool>,
     #[serde(default)]
     pub view_changes: u32,
+    /// The leader of the last view.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub leader: Option<usize>,
     /// Board time.
     #[serde(default)]
     pub duration_s: f64,
@@ -171,6 +174,11 @@ pub struct Trial {
 }
 
 impl Trial {
+    /// False for a trial that measures primitives or k-casts, and so has no blocks or verdicts.
+    pub fn is_consensus(&self) -> bool {
+        self.params.get("workload").is_none_or(|name| name == "consensus")
+    }
+
     /// The nodes that follow the protocol.
     pub fn correct_nodes(&self) -> impl Iterator<Item = &Node> {
         self.nodes.iter().filter(|node| node.role == CORRECT)

@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 
 use statrs::distribution::{ContinuousCDF, StudentsT};
+use statrs::function::beta::beta_reg;
 
 use crate::{Operation, Trial};
 
@@ -30,6 +31,24 @@ pub fn mean_with_interval(values: &[f64]) -> (f64, Option<f64>) {
     let mean = values.iter().sum::<f64>() / count;
     let squares: f64 = values.iter().map(|value| (value - mean).powi(2)).sum();
     (mean, t95(values.len() as u64).map(|t| t * (squares / (count - 1.0) / count).sqrt()))
+}
+
+/// Clopper and Pearson's exact bounds on a chance, from `events` in `tries`. Each bound is wrong
+/// with at most the probability `tail`, so 0.025 gives the two-sided 95% interval.
+pub fn binomial_bounds(events: u64, tries: u64, tail: f64) -> (f64, f64) {
+    // The chance at which `least` or more events have this probability. statrs's own inverse is
+    // too coarse for chances as small as ours.
+    let chance = |least: u64, probability: f64| {
+        let (a, b) = (least as f64, (tries - least + 1) as f64);
+        let halve = |(low, high): (f64, f64), _| {
+            let middle = f64::midpoint(low, high);
+            if beta_reg(a, b, middle) < probability { (middle, high) } else { (low, middle) }
+        };
+        (0..50).fold((0.0, 1.0), halve).1
+    };
+    let events = events.min(tries);
+    let low = if events == 0 { 0.0 } else { chance(events, tail) };
+    (low, if events == tries { 1.0 } else { chance(events + 1, 1.0 - tail) })
 }
 
 impl Operation {
@@ -71,6 +90,20 @@ fn t95(count: u64) -> Option<f64> {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn binomial_bounds_are_the_exact_ones() {
+        let near =
+            |found: f64, expected: f64| assert!((found / expected - 1.0).abs() < 1e-4, "{found}");
+        // With no event, the upper bound solves (1 - p)^n = tail.
+        for tries in [10_000, 30_000] {
+            near(binomial_bounds(0, tries, 0.05).1, 1.0 - 0.05_f64.powf(1.0 / tries as f64));
+        }
+        let (low, high) = binomial_bounds(5, 10, 0.025);
+        near(low, 0.187_086);
+        near(high, 0.812_914);
+        assert_eq!((binomial_bounds(0, 7, 0.025).0, binomial_bounds(7, 7, 0.025).1), (0.0, 1.0));
+    }
 
     #[test]
     fn pooling_gives_the_interval_of_all_the_instances() {

@@ -97,10 +97,18 @@ impl RunDir {
 
     pub fn inputs(&self) -> Result<Inputs, FileError> {
         Ok(Inputs {
-            experiment: file::read(&self.path.join(EXPERIMENT))?,
+            experiment: file::read(&self.experiment_path())?,
             elf: file::read(&self.elf_path())?,
-            costs: file::read_json(&self.path.join(COSTS), FORMAT)?,
+            costs: self.costs()?,
         })
+    }
+
+    pub fn costs(&self) -> Result<CostTable, FileError> {
+        file::read_json(&self.path.join(COSTS), FORMAT)
+    }
+
+    pub fn experiment_path(&self) -> PathBuf {
+        self.path.join(EXPERIMENT)
     }
 
     pub fn elf_path(&self) -> PathBuf {

@@ -5,7 +5,7 @@ use std::path::Path;
 
 use eesmr_analysis::Analyzer;
 use eesmr_costs::CostTable;
-use eesmr_results::{FileError, Firmware, Status};
+use eesmr_results::{FileError, Firmware, Status, file};
 use eesmr_rundir::{FORMAT, Inputs, Manifest, RunDir};
 use sha2::{Digest, Sha256};
 
@@ -38,7 +38,11 @@ pub(crate) fn prepare(job: &Job<'_>) -> Result<(RunDir, File), Error> {
     let other_shard = (earlier.manifest.shard != manifest.shard).then_some("--shard");
     match earlier.manifest.difference(&manifest).or(other_shard) {
         Some(what) => Err(Error::Differs { path, what }),
-        None => Ok((earlier, lock)),
+        // The trials are the same, but the plots may not be.
+        None => {
+            file::write(&earlier.experiment_path(), job.experiment.text.as_bytes())?;
+            Ok((earlier, lock))
+        }
     }
 }
 

@@ -58,7 +58,14 @@ impl Tracker {
         let share = elapsed.div_duration_f64(trial.expected_duration()).min(0.95);
         self.credit(&mut state, (share * weight(trial) as f64) as u64);
         let blocks = trial.consensus.blocks;
-        let message = || format!("{}: {height} of {blocks} blocks{}", trial.id, self.remaining());
+        let message = || {
+            let done = if trial.is_consensus() {
+                format!("{height} of {blocks} blocks")
+            } else {
+                format!("{} of board time", short_duration(elapsed.as_secs_f64()))
+            };
+            format!("{}: {done}{}", trial.id, self.remaining())
+        };
         if !self.bar.is_hidden() {
             self.bar.set_message(message());
         } else if state.last_line.elapsed() > QUIET {

@@ -106,8 +106,14 @@ fn read(path: &Path) -> Result<Vec<Report>, Error> {
         Ok(experiment) => experiment.trials,
         Err(refusal) => return Ok(vec![split_topology(&document).ok_or(refusal)?]),
     };
+    if !trials.iter().any(|trial| trial.is_consensus()) {
+        return Err(Error::input(
+            "no trial of the file runs a protocol",
+            "give one that does, or --nodes",
+        ));
+    }
     let mut reports: Vec<Report> = Vec::new();
-    for trial in trials.iter().filter(|trial| trial.repeat == 0) {
+    for trial in trials.iter().filter(|trial| trial.repeat == 0 && trial.is_consensus()) {
         let faults = trial.consensus.faults.into();
         let same = |report: &Report| report.topology == trial.topology && report.faults == faults;
         let index = reports.iter().position(same).unwrap_or_else(|| {
