@@ -3,7 +3,7 @@
 use std::io::Write;
 use std::path::PathBuf;
 
-use anyhow::Result;
+use anyhow::{Result, ensure};
 use eesmr_experiment::{Experiment, Trial};
 use eesmr_rack::RackSpec;
 use eesmr_runner::short_duration;
@@ -11,7 +11,7 @@ use eesmr_yaml::Document;
 use serde_json::json;
 
 use crate::exit::Exit;
-use crate::table;
+use crate::{meters, table};
 
 /// Validates an experiment or a rack, and prints the trials, rack time and disk that it needs.
 #[derive(clap::Args)]
@@ -19,6 +19,9 @@ use crate::table;
 pub struct Args {
     /// An experiment file or a rack file.
     file: PathBuf,
+    /// Also check that the experiment fits this rack: its boards, and its meters' buffers.
+    #[arg(long)]
+    rack: Option<PathBuf>,
     /// Print JSON.
     #[arg(long)]
     json: bool,
@@ -27,9 +30,16 @@ pub struct Args {
 pub fn run(args: &Args, out: &mut dyn Write) -> Result<Exit> {
     let document = Document::load(&args.file)?;
     if RackSpec::is_rack_file(&document) {
+        ensure!(args.rack.is_none(), "--rack goes with an experiment, and this is a rack file");
         describe_rack(&RackSpec::from_document(&document)?, args.json, out)?;
     } else {
-        describe_experiment(&Experiment::from_document(&document)?, args.json, out)?;
+        let experiment = Experiment::from_document(&document)?;
+        if let Some(path) = &args.rack {
+            let spec = RackSpec::load(Some(path))?;
+            spec.check_room(&experiment.trials)?;
+            meters::check_buffers(&spec, &experiment.trials)?;
+        }
+        describe_experiment(&experiment, args.json, out)?;
     }
     Ok(Exit::Passed)
 }

@@ -9,7 +9,7 @@ mod history;
 mod init;
 mod manual;
 mod merge;
-mod nometer;
+mod meters;
 mod rack;
 mod report;
 mod run;

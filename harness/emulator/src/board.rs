@@ -261,6 +261,14 @@ impl Board {
         self.meter.stop(self.now(), self.chip.test_points(), sink)
     }
 
+    pub fn start_recording(&mut self) {
+        self.meter.start_recording(self.now(), self.chip.test_points());
+    }
+
+    pub fn stop_recording(&mut self) -> Option<crate::Recording> {
+        self.meter.stop_recording(self.chip.test_points())
+    }
+
     pub fn set_reference_current(&mut self, rail: Rail, current_a: Option<f64>) {
         let now = self.now();
         self.chip.test_points().rail(rail).set_reference(now, current_a);

@@ -11,7 +11,7 @@ use crate::chip::FLASH_BYTES;
 use crate::radio::{self, Advert};
 use crate::seed::Seed;
 use crate::time::{self, MILLISECOND, NEVER, Picos};
-use crate::{ConfigError, Error, RackConfig, Rail, Truth};
+use crate::{ConfigError, Error, RackConfig, Rail, Recording, Truth};
 
 /// Boards run one after another for this long. It is also the period of a USB frame.
 const FRAME: Picos = MILLISECOND;
@@ -105,6 +105,16 @@ impl Rack {
     /// Returns `None` if no capture was in progress.
     pub fn stop_capture(&mut self, board: usize, sink: &mut dyn BoardSink) -> Option<Truth> {
         self.act(board, |board| board.stop_capture(sink))
+    }
+
+    /// Like [`start_capture`](Self::start_capture), for an instrument with a sample rate of its own.
+    pub fn start_recording(&mut self, board: usize) {
+        self.act(board, Board::start_recording);
+    }
+
+    /// Returns `None` if no recording was in progress.
+    pub fn stop_recording(&mut self, board: usize) -> Option<Recording> {
+        self.act(board, Board::stop_recording)
     }
 
     /// Puts a known current through a rail's sensor in place of the board's, or with `None` puts

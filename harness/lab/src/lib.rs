@@ -12,14 +12,14 @@ mod site;
 use std::sync::Arc;
 
 use eesmr_experiment::Trial;
-use eesmr_rack::{Bench, Board, Finding, Meter, Rack, RackFault, RackSpec};
+use eesmr_rack::{Bench, Board, Clock, Finding, Meter, Rack, RackFault, RackSpec};
 
 use bench::LabBench;
 use lock::Locks;
 pub use site::{Site, Usb};
 
 /// Connects to the meters of these boards, of which the first is node 0.
-pub type OpenMeters = fn(&RackSpec, &[Board]) -> Result<Box<dyn Meter>, RackFault>;
+pub type OpenMeters = fn(&RackSpec, &[Board], Clock) -> Result<Box<dyn Meter>, RackFault>;
 
 /// A rack of listed boards, which no other job can use while this lives.
 pub struct Lab {

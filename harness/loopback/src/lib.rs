@@ -1,5 +1,5 @@
-//! The emulated boards behind the real drivers: a debug probe for probe-rs to open, and a
-//! pseudo-terminal for each board.
+//! The emulated boards behind the real drivers: a debug probe for probe-rs to open, a
+//! pseudo-terminal for each board, and a Logic 2 server for each meter.
 //!
 //! Board time passes only while the host waits, or a probe runs a flash routine. The
 //! boards and the host are therefore always in step, however slow either is, and a wait takes as
@@ -7,13 +7,15 @@
 
 mod board;
 mod dap;
+mod logic2;
 mod probe;
 mod world;
 
+use std::error::Error;
 use std::time::Duration;
 
 use eesmr_lab::Site;
-use eesmr_rack::{RackFault, RackSpec, Rail};
+use eesmr_rack::{Driver, RackFault, RackSpec, Rail};
 use probe_rs::probe::{DebugProbeError, Probe, ProbeCreationError};
 use serialport::{SerialPortInfo, SerialPortType, UsbPortInfo};
 
@@ -28,18 +30,31 @@ const DELIVERY: Duration = Duration::from_millis(20);
 /// A loopback rack, as its drivers find it.
 pub struct Loopback {
     world: World,
+    _servers: Vec<logic2::Server>,
 }
 
 impl Loopback {
     /// Powers up blank boards. The air loses `stated_loss`, unless the rack file says otherwise.
-    pub fn start(spec: &RackSpec, stated_loss: f64) -> Result<Self, RackFault> {
-        let world = World::new(spec, stated_loss).map_err(|error| RackFault {
+    /// Each Logic 2's `address` becomes that of its server, so no real one is ever called.
+    pub fn start(spec: &mut RackSpec, stated_loss: f64) -> Result<Self, RackFault> {
+        Self::try_start(spec, stated_loss).map_err(|error| RackFault {
             part: "the loopback rack".into(),
             node: None,
             cause: error.to_string(),
             remedy: "Check the rack file, and that this computer has pseudo-terminals".into(),
-        })?;
-        Ok(Self { world })
+        })
+    }
+
+    fn try_start(spec: &mut RackSpec, stated_loss: f64) -> Result<Self, Box<dyn Error>> {
+        let (world, mut servers) = (World::new(spec, stated_loss)?, Vec::new());
+        for meter in 0..spec.meters.len() {
+            if spec.meters[meter].driver == Driver::Logic2 {
+                let server = logic2::Server::start(spec, meter, world.clone())?;
+                spec.meters[meter].address = Some(server.address.to_string());
+                servers.push(server);
+            }
+        }
+        Ok(Self { world, _servers: servers })
     }
 }
 

@@ -1,6 +1,7 @@
 //! What a trial needs of a rack, real or emulated.
 
 use std::path::Path;
+use std::sync::Arc;
 use std::time::Duration;
 
 use eesmr_experiment::Trial;
@@ -45,7 +46,10 @@ pub trait Boards {
 }
 
 /// Where each node's capture goes; `None` for an unmetered node.
-pub type Sinks<'a> = [Option<&'a mut dyn BoardSink>];
+pub type Sinks<'a> = [Option<&'a mut (dyn BoardSink + Send)>];
+
+/// [`Boards::now`], for a meter that must know how long it has recorded.
+pub type Clock = Arc<dyn Fn() -> Duration + Send + Sync>;
 
 /// Samples are volts, and a board's rails come in the order of [`Board::rails`](crate::Board).
 pub trait Meter {
@@ -54,6 +58,11 @@ pub trait Meter {
 
     /// Passes on what has been captured so far, if this meter streams.
     fn drain(&mut self, sinks: &mut Sinks<'_>) -> Result<(), Stop>;
+
+    /// Stops recording ahead of [`stop`](Self::stop), if that takes long.
+    fn halt(&mut self) -> Result<(), Stop> {
+        Ok(())
+    }
 
     /// Ends the capture and passes on the rest of it.
     fn stop(&mut self, sinks: &mut Sinks<'_>) -> Result<(), Stop>;

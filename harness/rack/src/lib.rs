@@ -13,14 +13,14 @@ mod session;
 mod spec;
 mod trial;
 
-pub use bench::{Bench, Boards, Meter, Rack, RackFault, Sinks, Stop};
+pub use bench::{Bench, Boards, Clock, Meter, Rack, RackFault, Sinks, Stop};
 pub use checkup::{Checkup, Finding, Level};
 pub use emulated::EmulatedRack;
 pub use host::HostOutput;
 pub use seating::{seat_nodes, seat_working_boards};
 pub use session::NodeOutput;
 pub use spec::{
-    Board, Driver, Emulation, Kind, MeterSpec, Mishap, MishapKind, RackSpec, Rail, RailSpec,
-    TooSmall, Wiring, schema,
+    Board, Driver, Emulation, Kind, MeterCall, MeterMishap, MeterMishapKind, MeterSpec, Mishap,
+    MishapKind, RackSpec, Rail, RailSpec, TooSmall, Wiring, schema,
 };
 pub use trial::{Observer, Outcome, Progress, run_trial};

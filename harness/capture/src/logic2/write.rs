@@ -15,7 +15,11 @@ impl AnalogWriter {
     }
 
     pub fn write(&mut self, volts: &[f32]) -> io::Result<()> {
-        volts.iter().try_for_each(|value| self.0.push(&value.to_le_bytes()))
+        if cfg!(target_endian = "big") {
+            return volts.iter().try_for_each(|value| self.0.push(&value.to_le_bytes()));
+        }
+        self.0.count += volts.len() as u64;
+        self.0.file.write_all(bytemuck::cast_slice(volts))
     }
 
     pub fn finish(self) -> io::Result<()> {

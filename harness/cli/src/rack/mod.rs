@@ -15,6 +15,7 @@ use eesmr_loopback::Loopback;
 use eesmr_rack::{EmulatedRack, Kind, Rack, RackSpec};
 
 use crate::exit::Exit;
+use crate::meters;
 
 /// Sets up a real rack, and checks its health.
 #[derive(clap::Args)]
@@ -50,6 +51,8 @@ pub fn open(spec: &RackSpec, trials: &[Trial]) -> Result<Box<dyn Rack>> {
     let nodes = trials.iter().map(Trial::nodes).max().unwrap_or(0);
     let least_loss = trials.iter().map(|trial| trial.loss).fold(1.0, f64::min);
     let lab = open_lab(spec.clone(), nodes, least_loss)?;
+    meters::check_present(lab.spec())?;
+    meters::check_buffers(spec, trials)?;
     Ok(Box::new(lab))
 }
 
@@ -68,7 +71,7 @@ fn load_lab(path: &Path) -> Result<Lab> {
 fn open_lab(mut spec: RackSpec, boards: usize, stated_loss: f64) -> Result<Lab> {
     let site = site(&mut spec, stated_loss)?;
     eesmr_lab::check_present(&spec, &*site, boards)?;
-    Ok(Lab::open(spec, site, crate::nometer::open)?)
+    Ok(Lab::open(spec, site, meters::open)?)
 }
 
 fn site(spec: &mut RackSpec, stated_loss: f64) -> Result<Arc<dyn Site>> {

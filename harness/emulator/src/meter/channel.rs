@@ -8,7 +8,7 @@ use crate::Sensor;
 use crate::seed::{Random, within};
 
 /// Far below the analyser's step of 5 mV.
-const SETTLED_V: f64 = 1e-7;
+pub(super) const SETTLED_V: f64 = 1e-7;
 
 /// One INA169, with the errors that it was made with.
 #[derive(Debug, Clone, Copy)]
@@ -24,7 +24,7 @@ impl Amplifier {
         Self { sensor, gain, offset_v: within(random, sensor.offset_tolerance_v) }
     }
 
-    fn output_v(&self, current_a: f64) -> f64 {
+    pub fn output_v(&self, current_a: f64) -> f64 {
         let output_v = (current_a * self.sensor.shunt_ohm + self.offset_v) * self.gain;
         if output_v > 0.0 { output_v.min(self.sensor.ceiling_v) } else { 0.0 }
     }

@@ -2,6 +2,7 @@
 
 mod channel;
 mod converter;
+mod recording;
 mod trace;
 mod truth;
 
@@ -10,6 +11,7 @@ use rand::SeedableRng;
 
 use self::channel::{Amplifier, Channel};
 pub(crate) use self::converter::MAX_NOISE_V;
+pub use self::recording::{Playback, Recording};
 use self::trace::Change;
 pub(crate) use self::trace::{Load, Marker, TestPoints};
 use self::truth::Integrator;
@@ -27,6 +29,8 @@ pub(crate) struct Meter {
     supply_v: f64,
     random: Random,
     capture: Option<Capture>,
+    /// When a recording began, and the marker's level then.
+    recording: Option<(Picos, bool)>,
 }
 
 struct Capture {
@@ -50,10 +54,12 @@ impl Meter {
             supply_v: config.profile.supply_v,
             random,
             capture: None,
+            recording: None,
         }
     }
 
     pub fn start(&mut self, now: Picos, mut points: TestPoints<'_>) {
+        self.recording = None;
         points.marker.edges = Some(Vec::new());
         let rails = self.amplifiers.iter().map(|&amplifier| {
             let rail = amplifier.sensor.rail;

@@ -1,10 +1,10 @@
 //! The instruments that record the markers and the sensors.
 
-use eesmr_yaml::{Bytes, Diagnostic, Document, Hertz, Place};
+use eesmr_yaml::{Bytes, Diagnostic, Document, Hertz, Place, Seconds};
 use schemars::JsonSchema;
 use serde::Deserialize;
 
-use super::check_unique;
+use super::{Kind, check_unique};
 
 /// One instrument. Its driver has a default for whatever is left out.
 #[derive(Debug, Clone, PartialEq, Deserialize, JsonSchema)]
@@ -22,6 +22,8 @@ pub struct MeterSpec {
     pub analog_rate: Option<Hertz>,
     /// The memory that a capture may take.
     pub buffer: Option<Bytes>,
+    /// How long to wait for each answer.
+    pub timeout: Option<Seconds>,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Deserialize, JsonSchema)]
@@ -31,7 +33,11 @@ pub enum Driver {
     Sigrok,
 }
 
-pub(super) fn check(document: &Document, meters: &[MeterSpec]) -> Result<(), Diagnostic> {
+pub(super) fn check(
+    document: &Document,
+    meters: &[MeterSpec],
+    kind: Kind,
+) -> Result<(), Diagnostic> {
     check_unique(document, ("meters", "name"), meters.iter().map(|meter| Some(&meter.name)))?;
     for (index, meter) in meters.iter().enumerate() {
         let place = Place::root().key("meters").index(index);
@@ -39,11 +45,42 @@ pub(super) fn check(document: &Document, meters: &[MeterSpec]) -> Result<(), Dia
             ("digital_rate", meter.digital_rate.map(|rate| rate.0), 100.0, 1e9),
             ("analog_rate", meter.analog_rate.map(|rate| rate.0), 100.0, 1e9),
             ("buffer", meter.buffer.map(|size| size.0), 1e6, 1e13),
+            ("timeout", meter.timeout.map(|time| time.0), 0.1, 3600.0),
         ] {
             if let Some(value) = value {
                 super::check_range(document, &place, key, value, least..=most)?;
             }
         }
+        // A loopback rack gives its meters their addresses.
+        if meter.driver == Driver::Logic2 && kind == Kind::Hardware {
+            let place = if meter.address.is_some() { place.key("address") } else { place };
+            check_address(meter, &meters[..index])
+                .map_err(|(cause, fix)| document.error(&place, cause, fix))?;
+        }
+    }
+    Ok(())
+}
+
+impl MeterSpec {
+    pub fn logic2_address(&self) -> &str {
+        self.address.as_deref().unwrap_or("127.0.0.1:10430")
+    }
+}
+
+/// An error is the cause and the fix.
+fn check_address(meter: &MeterSpec, earlier: &[MeterSpec]) -> Result<(), (String, &'static str)> {
+    let address = meter.logic2_address();
+    let is_host = |host: &str| {
+        !host.is_empty()
+            && host.chars().all(|it| it.is_ascii_alphanumeric() || ".-:[]".contains(it))
+    };
+    let parts = address.rsplit_once(':');
+    if !parts.is_some_and(|(host, port)| is_host(host) && port.parse::<u16>().is_ok()) {
+        return Err((format!("{address:?} is not HOST:PORT"), "write it like \"127.0.0.1:10430\""));
+    }
+    if earlier.iter().any(|it| it.driver == Driver::Logic2 && it.logic2_address() == address) {
+        let cause = "two meters share one Logic 2, which records one analyser at a time".into();
+        return Err((cause, "start one for each with --automationPort, and give its `address`"));
     }
     Ok(())
 }

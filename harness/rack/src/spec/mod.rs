@@ -2,6 +2,7 @@
 
 mod board;
 mod meter;
+mod meter_mishap;
 mod mishap;
 mod rail;
 
@@ -19,6 +20,7 @@ use sha2::{Digest, Sha256};
 use board::BoardEntry;
 pub use board::{Board, Wiring};
 pub use meter::{Driver, MeterSpec};
+pub use meter_mishap::{MeterCall, MeterMishap, MeterMishapKind};
 pub use mishap::{Mishap, MishapKind};
 pub use rail::{Rail, RailSpec};
 
@@ -110,6 +112,9 @@ pub struct Emulation {
     /// Faults for a loopback rack to have, for rehearsing what the harness does about them.
     #[serde(skip_serializing)]
     pub mishaps: Vec<Mishap>,
+    /// The same for its meters and their wires.
+    #[serde(skip_serializing)]
+    pub meter_mishaps: Vec<MeterMishap>,
 }
 
 impl Default for Emulation {
@@ -121,6 +126,7 @@ impl Default for Emulation {
             air_loss: None,
             metered: None,
             mishaps: Vec::new(),
+            meter_mishaps: Vec::new(),
         }
     }
 }
@@ -151,7 +157,7 @@ impl RackSpec {
         let rails: Vec<_> =
             rails.into_iter().filter_map(|(rail, spec)| Some((rail, spec?))).collect();
         check_keys_of_kind(document, file.kind)?;
-        meter::check(document, &file.meters)?;
+        meter::check(document, &file.meters, file.kind.0)?;
         let spec = Self {
             path: document.path().to_owned(),
             name: file.name,
@@ -172,6 +178,7 @@ impl RackSpec {
         };
         spec.check_ranges(document)?;
         mishap::check(document, &spec.emulation.mishaps, &spec.listed_boards)?;
+        meter_mishap::check(document, &spec.emulation.meter_mishaps, &spec.meters)?;
         Ok(spec)
     }
 
@@ -382,6 +389,8 @@ mod tests {
             ("meter: left, ", "", "`meter` and `channels` go together"),
             ("marker: 3", "marker: 1", "channel 1 of meter left is taken by board a1"),
             ("  radio: *ina169", "", "`rails` has no `radio`"),
+            (":10431", ":10430", "two meters share one Logic 2"),
+            ("127.0.0.1:10431", "http://127.0.0.1:10431/", "is not HOST:PORT"),
             ("kind: hardware", "kind: emulated", "has no `boards`"),
         ] {
             let error = lab(from, to).unwrap_err().to_string();

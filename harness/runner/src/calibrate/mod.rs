@@ -31,8 +31,10 @@ pub(crate) fn capture<T>(
         (!limits.is_empty()).then(|| Reducer::new(&limits))
     };
     let mut reducers: Vec<Option<Reducer>> = boards.iter().map(reducer).collect();
-    let mut sinks: Vec<_> =
-        reducers.iter_mut().map(|reducer| Some(reducer.as_mut()? as &mut dyn BoardSink)).collect();
+    let mut sinks: Vec<_> = reducers
+        .iter_mut()
+        .map(|reducer| Some(reducer.as_mut()? as &mut (dyn BoardSink + Send)))
+        .collect();
     let outcome = record(&mut sinks);
     let traces = reducers.into_iter().enumerate().map(|(node, reducer)| {
         let trace = reducer.map(Reducer::finish).transpose();
