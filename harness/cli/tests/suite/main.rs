@@ -3,6 +3,7 @@
 mod crashes;
 mod gate;
 mod input;
+mod lab;
 mod quickstart;
 mod repeatable;
 mod report;

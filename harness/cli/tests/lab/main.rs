@@ -1,3 +1,0 @@
-#![allow(dead_code)]
-mod lab;
-mod support;
