@@ -7,6 +7,7 @@ use anyhow::Result;
 use eesmr_analysis::Analyzer;
 use eesmr_results::{FILE_NAME, Results};
 use eesmr_rundir::RunDir;
+use eesmr_runner::note;
 
 use crate::exit::Exit;
 use crate::{report, table};
@@ -33,7 +34,7 @@ pub fn directory(run: RunDir, out: &mut dyn Write) -> Result<Exit> {
 
 pub fn present(results: &Results, directory: &Path, out: &mut dyn Write) -> Result<Exit> {
     for trial in &results.trials {
-        trial.warnings.iter().for_each(|warning| eprintln!("warning: {}: {warning}", trial.id));
+        trial.warnings.iter().for_each(|warning| note(format!("warning: {}: {warning}", trial.id)));
     }
     table::write(results, out)?;
     writeln!(out, "\nResults: {}", directory.join(FILE_NAME).display())?;

@@ -6,7 +6,7 @@ use std::path::PathBuf;
 use anyhow::{Result, ensure};
 use eesmr_experiment::{Experiment, Trial};
 use eesmr_rack::RackSpec;
-use eesmr_runner::short_duration;
+use eesmr_runner::{note, short_duration};
 use eesmr_yaml::Document;
 use serde_json::json;
 
@@ -46,7 +46,7 @@ pub fn run(args: &Args, out: &mut dyn Write) -> Result<Exit> {
 
 pub fn warn(experiment: &Experiment) {
     for trial in experiment.trials.iter().filter(|trial| trial.repeat == 0) {
-        trial.warnings.iter().for_each(|warning| eprintln!("warning: {}: {warning}", trial.id));
+        trial.warnings.iter().for_each(|warning| note(format!("warning: {}: {warning}", trial.id)));
     }
 }
 

@@ -1,6 +1,6 @@
 //! The exit codes, which users' scripts rely on.
 
-use std::io::ErrorKind;
+use std::io::{self, ErrorKind};
 
 use eesmr_rack::{RackFault, Stop};
 use eesmr_results::{FileError, Results, Status};
@@ -37,13 +37,17 @@ impl Exit {
             _ if error.is::<RackFault>() || error.downcast_ref().is_some_and(is_full_disk) => {
                 Self::RackFault
             }
-            _ if error.is::<Stop>() => Self::RackFault,
+            _ if error.is::<Stop>() || error.downcast_ref().is_some_and(is_full) => Self::RackFault,
             _ => Self::BadInput,
         }
     }
 }
 
 fn is_full_disk(error: &FileError) -> bool {
-    let full = [ErrorKind::StorageFull, ErrorKind::QuotaExceeded, ErrorKind::FileTooLarge];
-    matches!(error, FileError::Write { cause, .. } if full.contains(&cause.kind()))
+    matches!(error, FileError::Write { cause, .. } if is_full(cause))
+}
+
+fn is_full(error: &io::Error) -> bool {
+    use ErrorKind::{FileTooLarge, QuotaExceeded, StorageFull};
+    matches!(error.kind(), StorageFull | QuotaExceeded | FileTooLarge)
 }

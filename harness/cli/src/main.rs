@@ -107,7 +107,7 @@ fn unless_closed<T>(outcome: io::Result<T>, instead: T) -> io::Result<T> {
 
 fn main() -> ExitCode {
     let exit = Cli::parse().command.run(&mut Stdout).unwrap_or_else(|error| {
-        eprintln!("error: {error:#}");
+        eesmr_runner::note(format_args!("error: {error:#}"));
         Exit::of_error(&error)
     });
     ExitCode::from(exit as u8)

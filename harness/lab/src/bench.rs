@@ -14,6 +14,10 @@ use crate::probe::{self, Flashing, Halted, Hang};
 use crate::serial::Ports;
 use crate::{Lab, Site, Trouble};
 
+/// A probe keeps what its board sent while the port was closed, and hands it over only once the
+/// port is open, so flushing on opening misses it. This is long enough for it to arrive.
+const BACKLOG: Duration = Duration::from_millis(100);
+
 pub(crate) struct LabBench<'a> {
     site: &'a dyn Site,
     /// For each node, its index in the rack.
@@ -49,11 +53,12 @@ impl<'a> LabBench<'a> {
     fn flash_in_parallel(&self, image: &[u8]) -> Result<Vec<Halted>, Stop> {
         let site = self.site;
         let outcomes: Vec<_> = thread::scope(|scope| {
-            for board in &self.bystanders {
-                scope.spawn(move || probe::restart(site, board));
-            }
+            let restart = |&board| scope.spawn(move || probe::restart(site, board));
+            let restarts: Vec<_> = self.bystanders.iter().map(restart).collect();
             let flash = |board| scope.spawn(move || probe::flash(site, board, image));
             let threads: Vec<_> = self.boards.iter().map(flash).collect();
+            // Joined here, or a panic in probe-rs would end the run.
+            restarts.into_iter().for_each(|thread| drop(thread.join()));
             threads.into_iter().map(|thread| thread.join()).collect()
         });
         let outcomes = outcomes.into_iter().enumerate().map(|(node, outcome)| {
@@ -81,6 +86,10 @@ impl Boards for LabBench<'_> {
         for (node, board) in self.boards.iter().enumerate() {
             let opened = self.ports.add(self.site, board);
             opened.map_err(|trouble| trouble.on(board, Some(node)))?;
+        }
+        self.site.pause(BACKLOG);
+        for node in 0..self.boards.len() {
+            self.receive(node)?;
         }
         self.flashings = halted.iter().map(|board| board.record.clone()).collect();
         halted.into_iter().for_each(Halted::release);

@@ -9,6 +9,7 @@ mod probe;
 mod serial;
 mod site;
 
+use std::io::{self, Write};
 use std::sync::Arc;
 
 use eesmr_experiment::Trial;
@@ -37,7 +38,8 @@ impl Lab {
         open_meters: OpenMeters,
     ) -> Result<Self, RackFault> {
         let locks = Locks::take(&lock::folder(), lock::names(&spec), |holder| {
-            eprintln!("waiting for the rack `{}`, which is held by {holder}", spec.name);
+            let name = &spec.name;
+            writeln!(io::stderr(), "waiting for the rack `{name}`, which is held by {holder}").ok();
         })?;
         Ok(Self { spec, site, open_meters, _locks: locks })
     }

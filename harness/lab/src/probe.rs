@@ -9,18 +9,22 @@ use probe_rs::architecture::arm::sequences::ArmDebugSequence;
 use probe_rs::architecture::arm::{ArmDebugInterface, ArmError, FullyQualifiedApAddress};
 use probe_rs::config::{DebugSequence, Registry};
 use probe_rs::flashing::DownloadOptions;
+use probe_rs::probe::stlink::StlinkError;
 use probe_rs::probe::{DebugProbeError, Probe, ProbeCreationError, WireProtocol};
 use probe_rs::{CoreStatus, CoreType, MemoryInterface, Permissions, Session, Target};
 use serde::Serialize;
 
 use crate::{Site, Trouble};
 
+const DBGMCU_IDCODE: u64 = 0xE004_2000;
 const DBGMCU_CR: u64 = 0xE004_2004;
 const CFSR: u64 = 0xE000_ED28;
 const HFSR: u64 = 0xE000_ED2C;
 const BFAR: u64 = 0xE000_ED38;
-/// The most that an ST-LINK/V2-1 does.
-const SWD_KHZ: u32 = 4000;
+/// The low bits of DBGMCU_IDCODE in an STM32F401xD or xE.
+const DEVICE_ID: u32 = 0x433;
+/// The default of an ST-LINK/V2-1, whose only faster setting is 4600.
+const SWD_KHZ: u32 = 1800;
 const HALT_TIMEOUT: Duration = Duration::from_secs(2);
 /// A core that is awake at this many looks has outlasted the slowest signature several times over.
 const LOOKS: u32 = 100;
@@ -83,17 +87,28 @@ pub(crate) fn open(site: &dyn Site, board: &Board) -> Result<Probe, Trouble> {
         probe.set_speed(SWD_KHZ)?;
         Ok(probe)
     });
-    configured.map_err(|error| match error {
+    configured.map_err(|error| refusal(&error, board))
+}
+
+fn refusal(error: &DebugProbeError, board: &Board) -> Trouble {
+    match error {
         DebugProbeError::ProbeCouldNotBeCreated(ProbeCreationError::NotFound) => Trouble {
             cause: format!("no probe has the serial number {}", board.probe),
             remedy: "Plug it in, or compare the rack file with `eesmr rack discover`",
         },
+        // Many Nucleos are sold so.
+        DebugProbeError::ProbeSpecific(error)
+            if matches!(error.downcast_ref(), Some(StlinkError::ProbeFirmwareOutdated(_))) =>
+        {
+            let cause = "its ST-LINK's firmware is too old for probe-rs".into();
+            Trouble { cause, remedy: "Update it with ST's upgrade tool" }
+        }
         _ => Trouble::new(
             "its probe cannot be opened",
-            &error,
+            error,
             "Close any debugger that has it, and install the udev rules in docs/hardware.md",
         ),
-    })
+    }
 }
 
 /// Leaves `image` in flash, and writes it only if it is not there.
@@ -101,6 +116,15 @@ pub(crate) fn flash(site: &dyn Site, board: &Board, image: &[u8]) -> Result<Halt
     let probe = site.await_device(|| open(site, board))?;
     let lost = |error| Trouble::new("its probe cannot reach the chip", &error, CHECK_JUMPERS);
     let mut session = attach_under_reset(probe).map_err(lost)?;
+    // Another STM32F4 would run the image at another current, and anything else would be wiped.
+    let idcode = session.core(0).and_then(|mut core| core.read_word_32(DBGMCU_IDCODE));
+    let device = idcode.map_err(lost)? & 0xFFF;
+    if device != DEVICE_ID {
+        return Err(Trouble {
+            cause: format!("its chip has the device id {device:#x}, so it is no {CHIP}"),
+            remedy: "Its flash is untouched; take it out of the rack file",
+        });
+    }
     let written = first_difference(&mut session, image).map_err(lost)?.is_some();
     if written {
         program(&mut session, image)?;
@@ -196,4 +220,17 @@ fn reset_and_clear_debug(session: &mut Session) -> Result<[u32; 2], probe_rs::Er
     let found = core.read_word_32(DBGMCU_CR)?;
     core.write_word_32(DBGMCU_CR, 0)?;
     Ok([found, core.read_word_32(DBGMCU_CR)?])
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn an_outdated_st_link_is_not_blamed_on_permissions() {
+        let remedy = |error: StlinkError| refusal(&error.into(), &Board::default()).remedy;
+        assert!(remedy(StlinkError::ProbeFirmwareOutdated(26)).contains("upgrade"));
+        let denied = std::io::ErrorKind::PermissionDenied;
+        assert!(remedy(StlinkError::Usb(denied.into())).contains("udev"));
+    }
 }

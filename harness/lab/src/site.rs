@@ -77,6 +77,10 @@ impl Site for Usb {
     }
 
     fn ports(&self) -> Vec<SerialPortInfo> {
+        // Without this folder, as in some containers, serialport panics.
+        if cfg!(target_os = "linux") && std::fs::read_dir("/sys/class/tty").is_err() {
+            return Vec::new();
+        }
         serialport::available_ports().unwrap_or_default()
     }
 

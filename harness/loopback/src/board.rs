@@ -5,12 +5,10 @@ use std::io::{self, Read, Write};
 use std::os::fd::{AsRawFd, FromRawFd, IntoRawFd};
 use std::time::Duration;
 
-use eesmr_emulator::{Error, Rack, Width};
+use eesmr_emulator::Rack;
 use eesmr_image::FLASH_START;
 use eesmr_rack::{MishapKind, RackSpec};
 use serialport::{SerialPort, TTYPort};
-
-use crate::dap::{DCRSR, DHCSR, REGISTER_WRITE};
 
 const DEFAULT_MISHAP_TIME: Duration = Duration::from_secs(30);
 const PORT_ABSENCE: Duration = Duration::from_secs(1);
@@ -77,8 +75,8 @@ impl Board {
         }
         self.bytes_to_lose = 0;
         for mishap in &mut self.mishaps {
-            let in_mid_run = !matches!(mishap.what, MishapKind::OldImage | MishapKind::BadFlash);
-            mishap.due = (in_mid_run && mishap.times_left > 0).then(|| rack.now() + mishap.after);
+            let happens = mishap.what.is_in_mid_run() && mishap.times_left > 0;
+            mishap.due = happens.then(|| rack.now() + mishap.after);
         }
     }
 
@@ -129,21 +127,9 @@ impl Board {
             MishapKind::BytesLost => self.bytes_to_lose = LOST_BYTES,
             MishapKind::LineDead => self.bytes_to_lose = usize::MAX,
             MishapKind::Reset => rack.reset(self.index),
-            MishapKind::Hang => hang(rack, self.index).expect("these addresses are modelled"),
-            MishapKind::ProbeMissing | MishapKind::BadFlash | MishapKind::OldImage => {}
+            _ => {}
         }
     }
-}
-
-/// Sends the core into `cpsid i; b .` at the bottom of RAM, which is the far end of its stack.
-fn hang(rack: &mut Rack, board: usize) -> Result<(), Error> {
-    const RAM: u32 = 0x2000_0000;
-    const KEY: u32 = 0xA05F_0000;
-    const DCRDR: u32 = DCRSR + 4;
-    const WRITE_PC: u32 = REGISTER_WRITE | 15;
-    [(RAM, 0xE7FE_B672), (DHCSR, KEY | 3), (DCRDR, RAM), (DCRSR, WRITE_PC), (DHCSR, KEY)]
-        .into_iter()
-        .try_for_each(|(address, value)| rack.debug_write(board, address, Width::Word, value))
 }
 
 struct Terminal {

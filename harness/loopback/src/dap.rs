@@ -3,15 +3,20 @@
 use std::time::Duration;
 
 use eesmr_emulator::{Error, Width};
+use eesmr_rack::MishapKind;
 use probe_rs::architecture::arm::{DapError, RegisterAddress};
 
 use crate::board::UNUSED_WORD;
 use crate::world::State;
 
-pub(crate) const DHCSR: u32 = 0xE000_EDF0;
-pub(crate) const DCRSR: u32 = 0xE000_EDF4;
-pub(crate) const REGISTER_WRITE: u32 = 1 << 16;
+const DHCSR: u32 = 0xE000_EDF0;
+const DCRSR: u32 = 0xE000_EDF4;
+const REGISTER_WRITE: u32 = 1 << 16;
 const AIRCR: u32 = 0xE000_ED0C;
+const DBGMCU_IDCODE: u32 = 0xE004_2000;
+/// That of an STM32F411, whose Nucleo looks the same.
+const OTHER_IDCODE: u32 = 0x1000_6431;
+const C_STEP: u32 = 1 << 2;
 const S_HALT: u32 = 1 << 17;
 
 /// Those of a Cortex-M4.
@@ -143,6 +148,9 @@ impl DebugPort {
                 value = state.rack.debug_read(self.board, address, width)?;
             }
         }
+        if address == DBGMCU_IDCODE && state.boards[self.board].suffers(MishapKind::WrongChip) {
+            return Ok(OTHER_IDCODE);
+        }
         Ok(value ^ u32::from(self.bad_flash && address == UNUSED_WORD))
     }
 
@@ -155,6 +163,10 @@ impl DebugPort {
     ) -> Result<(), Error> {
         state.rack.debug_write(self.board, address, width, value)?;
         self.in_routine |= address == DCRSR && value & REGISTER_WRITE != 0;
+        // Attaching to a core that runs halts it, and steps it once.
+        if address == DHCSR && value & C_STEP != 0 {
+            state.run_for(FIRST_STEP);
+        }
         if address == AIRCR {
             self.in_routine = false;
             state.run_for(FIRST_STEP);

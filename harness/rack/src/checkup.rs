@@ -6,7 +6,7 @@ use std::time::Duration;
 use eesmr_control::{Answer, Command, RadioIdentity};
 use eesmr_image::Image;
 
-use crate::session::Session;
+use crate::session::{LONGEST_CALL, Session};
 use crate::{Bench, Board, Stop};
 
 /// A bench whose boards all run the image and answer.
@@ -44,8 +44,12 @@ impl<'a> Checkup<'a> {
     pub fn signal(&mut self, node: usize, pulses: u8, half_period_ms: u16) -> Result<(), Stop> {
         let command = Command::Signal { pulses, half_period_ms };
         self.session.call(|to, _| (to == node).then_some(command))?;
-        let half_periods = 2 * u32::from(pulses) + 2;
-        self.pause(Duration::from_millis(half_period_ms.into()) * half_periods)
+        self.pause(pattern(pulses, half_period_ms))
+    }
+
+    /// The most that [`Self::signal`] takes, with its command sent again and again.
+    pub fn longest_signal(pulses: u8, half_period_ms: u16) -> Duration {
+        LONGEST_CALL + pattern(pulses, half_period_ms)
     }
 
     /// Lets board time pass.
@@ -56,6 +60,11 @@ impl<'a> Checkup<'a> {
         }
         Ok(())
     }
+}
+
+/// With a low half period at each end.
+fn pattern(pulses: u8, half_period_ms: u16) -> Duration {
+    Duration::from_millis(half_period_ms.into()) * (2 * u32::from(pulses) + 2)
 }
 
 /// One line of `eesmr rack doctor`.

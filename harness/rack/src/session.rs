@@ -12,7 +12,8 @@ use crate::{Bench, Board, RackFault, Stop};
 
 /// Covers the slowest command, hashing the image, and a signature that was under way.
 const REPLY_TIMEOUT: Duration = Duration::from_secs(3);
-const SENDS: usize = 4;
+const SENDS: u32 = 4;
+pub(crate) const LONGEST_CALL: Duration = REPLY_TIMEOUT.saturating_mul(SENDS);
 
 /// What a board has sent in a trial.
 #[derive(Debug, Default)]

@@ -6,6 +6,7 @@ mod progress;
 mod provenance;
 mod retry;
 mod trial;
+pub mod wires;
 
 use std::cmp::Reverse;
 use std::path::{Path, PathBuf};
@@ -22,7 +23,7 @@ use eesmr_rundir::Shard;
 
 pub use directory::check_output;
 use progress::Tracker;
-pub use progress::short_duration;
+pub use progress::{note, short_duration};
 use retry::Attempts;
 
 /// One `eesmr run`.

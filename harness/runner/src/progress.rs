@@ -1,6 +1,8 @@
 //! Progress and time remaining, on standard error: a bar on a terminal, lines in a log.
 
 use std::collections::HashMap;
+use std::fmt::Display;
+use std::io::{self, Write};
 use std::sync::Mutex;
 use std::thread::{self, ThreadId};
 use std::time::{Duration, Instant};
@@ -41,6 +43,11 @@ pub fn short_duration(seconds: f64) -> String {
     }
 }
 
+/// A line on standard error. `eprintln!` would panic if that is a file on a full disk.
+pub fn note(line: impl Display) {
+    writeln!(io::stderr(), "{line}").ok();
+}
+
 impl Tracker {
     pub fn new<'a>(trials: impl Iterator<Item = &'a Trial>) -> Self {
         let weights: Vec<u64> = trials.map(weight).collect();
@@ -70,7 +77,7 @@ impl Tracker {
             self.bar.set_message(message());
         } else if state.last_line.elapsed() > QUIET {
             state.last_line = Instant::now();
-            eprintln!("{}", message());
+            note(message());
         }
     }
 
@@ -83,11 +90,11 @@ impl Tracker {
         // Made beforehand, since `suspend` holds the lock that `remaining` needs.
         let (done, all) = (state.finished, self.trials);
         let line = format!("[{done}/{all}] {} {status}{}", trial.id, self.remaining());
-        self.bar.suspend(|| eprintln!("{line}"));
+        self.bar.suspend(|| note(line));
     }
 
     pub fn warn(&self, warning: &str) {
-        self.bar.suspend(|| eprintln!("warning: {warning}"));
+        self.bar.suspend(|| note(format_args!("warning: {warning}")));
     }
 
     fn credit(&self, state: &mut State, weight: u64) {

@@ -1,5 +1,6 @@
 //! What to do about an attempt that the rack spoiled: try again, and then with a spare.
 
+use std::sync::atomic::Ordering;
 use std::sync::{Mutex, PoisonError};
 
 use eesmr_analysis::Analyzer;
@@ -44,6 +45,10 @@ impl Attempts<'_> {
             .or_else(|| seat_working_boards(trial, &all, &[]))
             .ok_or_else(|| spec.too_small_for(trial.nodes()))?;
         loop {
+            // An attempt that fails early never looks.
+            if self.job.interrupted.load(Ordering::Relaxed) {
+                return Err(Error::Interrupted);
+            }
             let attempt = Attempt { trial, seats: &seats, retries: &retries };
             let blamed = trial::run(self, &attempt, &folder)?;
             let result = self.analyzer.trial(&trial.id)?;
@@ -56,9 +61,12 @@ impl Attempts<'_> {
             if strikes >= STRIKES {
                 let Some(failed) = node.map(|node| seats[node]) else { return Ok(result) };
                 let retired = [self.retired(None), vec![failed]].concat();
-                let Some(others) = seat_working_boards(trial, &all, &retired) else {
-                    return Ok(result);
-                };
+                // A trial that has lost its last sensor would pass with no figure, or fail a budget.
+                let is_metered =
+                    |seats: &[usize]| seats.iter().any(|&it| !all[it].rails.is_empty());
+                let others = seat_working_boards(trial, &all, &retired)
+                    .filter(|others| is_metered(others) || !is_metered(&seats));
+                let Some(others) = others else { return Ok(result) };
                 self.retired(Some(failed));
                 (seats, next) = (others, "Another board takes its place");
             }

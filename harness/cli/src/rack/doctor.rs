@@ -8,6 +8,7 @@ use eesmr_image::{Image, Origin};
 use eesmr_lab::Lab;
 use eesmr_rack::{Board, Checkup, Finding, Level, Stop};
 use eesmr_runner::calibrate::Stored;
+use eesmr_runner::wires;
 
 use crate::exit::Exit;
 
@@ -30,6 +31,7 @@ pub fn run(args: &Args, out: &mut dyn Write) -> Result<Exit> {
     if !seats.is_empty() {
         examine_working(&lab, seats, &Origin::Bundled.image()?, &mut report)?;
     }
+    check_resolution(&lab, &mut report)?;
     check_calibration(&lab, &mut report)?;
 
     let Report { out, faults } = report;
@@ -94,7 +96,33 @@ fn examine(
         let text = format!("runs the image, and its radio answers as {}", address.join(":"));
         findings.push(Finding::fine(board.part(), text));
     }
+    let faults = match wires::check(&mut checkup, boards) {
+        // A meter's fault takes nothing from what was found of the boards.
+        Err(Stop::Rack(fault)) if fault.node.is_none() => {
+            return Ok([findings, vec![fault.into()]].concat());
+        }
+        faults => faults?,
+    };
+    for (node, board) in boards.iter().enumerate().filter(|it| it.1.wiring.is_some()) {
+        if faults.iter().all(|fault| fault.node != Some(node)) {
+            findings.push(Finding::fine(board.part(), "its wires carry its own signals".into()));
+        }
+    }
+    findings.extend(faults.into_iter().map(Finding::from));
     Ok(findings)
+}
+
+fn check_resolution(lab: &Lab, report: &mut Report<'_>) -> Result<()> {
+    let mut coarse = lab.spec().rails.iter().filter(|(_, spec)| !spec.resolves_sleep());
+    coarse.try_for_each(|(rail, spec)| {
+        let text = format!(
+            "with a {} Ω shunt it resolves only {:.1} mA, and a sleeping board draws about 5 mA. \
+             Fit a 10 Ω shunt and a 10 kΩ load",
+            spec.shunt.0,
+            spec.resolution_a() * 1e3
+        );
+        report.add(Finding { part: format!("{} sensor", rail.name()), level: Level::Warning, text })
+    })
 }
 
 fn check_calibration(lab: &Lab, report: &mut Report<'_>) -> Result<()> {

@@ -20,8 +20,10 @@ fn a_panic_names_the_board_and_the_line() {
         .says(&format!("node/src/measured.rs:{line}: planted"));
 }
 
-/// Runs the image with the first instruction of SHA-256's compression function replaced.
-fn run_with_instruction(instruction: u16) -> Finished {
+pub const BRANCH_TO_SELF: u16 = 0xe7fe;
+
+/// The image, with the first instruction of SHA-256's compression function replaced.
+pub fn elf_with_instruction(instruction: u16) -> Vec<u8> {
     let mut elf = Origin::Folder(crate::support::repository()).image().unwrap().elf;
     let file = object::File::parse(&*elf).unwrap();
     let text = file.section_by_name(".text").unwrap();
@@ -31,9 +33,12 @@ fn run_with_instruction(instruction: u16) -> Finished {
     let offset =
         ((function.address() & !1) - text.address() + text.file_range().unwrap().0) as usize;
     elf[offset..offset + 2].copy_from_slice(&instruction.to_le_bytes());
+    elf
+}
 
+fn run_with_instruction(instruction: u16) -> Finished {
     let scratch = Scratch::new();
-    scratch.write("broken.elf", elf);
+    scratch.write("broken.elf", elf_with_instruction(instruction));
     scratch
         .run(&format!("{SMALL}firmware: {{ elf: broken.elf }}"))
         .exits(1)
@@ -48,6 +53,5 @@ fn a_fault_names_the_source() {
 
 #[test]
 fn a_hang_names_the_source() {
-    const BRANCH_TO_SELF: u16 = 0xe7fe;
     run_with_instruction(BRANCH_TO_SELF).says("hangs").says("compress").says(".rs:");
 }

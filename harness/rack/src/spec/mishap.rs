@@ -23,6 +23,8 @@ pub struct Mishap {
 pub enum MishapKind {
     /// The board is not plugged in, whatever `times` says.
     ProbeMissing,
+    /// It is another kind of Nucleo.
+    WrongChip,
     /// One bit of its flash reads wrong.
     BadFlash,
     /// Flashing seems to work, and another image starts.
@@ -34,8 +36,12 @@ pub enum MishapKind {
     /// Its serial port stays, and carries nothing more.
     LineDead,
     Reset,
-    /// Its firmware spins with interrupts off. This one is no fault of the rack.
-    Hang,
+}
+
+impl MishapKind {
+    pub fn is_in_mid_run(self) -> bool {
+        matches!(self, Self::PortVanishes | Self::BytesLost | Self::LineDead | Self::Reset)
+    }
 }
 
 pub(super) fn check(

@@ -61,6 +61,17 @@ impl RailSpec {
         self.shunt.0 * self.voltage_gain()
     }
 
+    /// The current that one step of a 12-bit, ±10 V input or the amplifier's offset can hide.
+    pub fn resolution_a(&self) -> f64 {
+        const STEP_V: f64 = 20.0 / 4096.0;
+        f64::max(STEP_V / self.volts_per_amp(), self.offset_tolerance.0 / self.shunt.0)
+    }
+
+    /// Whether that is within a fifth of the 5 mA of a sleeping core.
+    pub fn resolves_sleep(&self) -> bool {
+        self.resolution_a() <= 1e-3
+    }
+
     pub fn ceiling_v(&self) -> f64 {
         self.ceiling.map_or(self.supply.0 - 1.0, |ceiling| ceiling.0)
     }

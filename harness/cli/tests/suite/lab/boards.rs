@@ -1,0 +1,107 @@
+//! A board's fault ends in recovery or in exit 3, and the firmware's in exit 1.
+
+use eesmr_results::{Status, Trial};
+
+use super::{Lab, RUN, SPARE};
+use crate::crashes::{BRANCH_TO_SELF, elf_with_instruction};
+use crate::support::{SMALL, repository};
+
+/// A fault that stays is tried twice, and ends in exit 3 with no verdict.
+fn is_reported(what: &str, cause: &str, remedy: &str) -> Lab {
+    let lab = Lab::new(SMALL);
+    lab.rack(&format!("{{ board: b1, what: {what} }}"), "");
+    lab.eesmr(RUN).exits(3).says(&format!("board b1: {cause}")).says(remedy);
+    let Trial { status, safety, liveness, retries, .. } = lab.trial();
+    assert_eq!((status, safety, liveness, retries.len()), (Status::Error, None, None, 1));
+    lab
+}
+
+#[test]
+fn flash_that_fails_verification() {
+    is_reported("bad-flash", "its flash failed verification at 0x0800001c", "replace the board");
+}
+
+#[test]
+fn another_kind_of_nucleo() {
+    is_reported("wrong-chip", "its chip has the device id 0x431", "flash is untouched");
+}
+
+#[test]
+fn an_old_image_that_still_runs() {
+    is_reported("old-image", "it runs another image", "belong to one board");
+}
+
+#[test]
+fn lost_serial_bytes() {
+    is_reported("bytes-lost", "bytes were lost on its serial line", "USB cable");
+}
+
+#[test]
+fn a_dead_serial_line_is_no_hang() {
+    is_reported("line-dead", "it does not answer on its serial port", "USB cable");
+}
+
+#[test]
+fn a_board_that_keeps_resetting_is_replaced_on_resuming_and_every_attempt_is_kept() {
+    let cause = "it was reset in mid-run";
+    let lab = is_reported("reset", cause, "hub's power");
+    lab.rack("{ board: b1, what: reset }", SPARE);
+    lab.eesmr(RUN).exits(0).says("Another board takes its place");
+    let Trial { id, retries, nodes, .. } = lab.trial();
+    assert_eq!(retries.len(), 4, "{retries:?}");
+    for (retry, attempt) in retries.iter().zip(1..) {
+        assert!(retry.part == "board b1" && retry.cause.contains(cause), "{retry:?}");
+        assert!(lab.0.path(&format!("run/trials/{id}/attempt-{attempt}/node-0.defmt")).exists());
+    }
+    assert!(nodes.iter().any(|node| node.board == "spare"));
+}
+
+#[test]
+fn a_port_that_vanishes_once_is_waited_for_and_the_image_is_not_written_again() {
+    let lab = Lab::new(SMALL);
+    lab.rack("{ board: b2, what: port-vanishes, times: 1 }", SPARE);
+    lab.eesmr(RUN).exits(0).says("board b2: its serial port has gone");
+    let Trial { id, retries, nodes, .. } = lab.trial();
+    assert!(retries.len() == 1 && nodes.iter().all(|node| node.board != "spare"));
+    for (folder, written) in [("attempt-1", true), (".", false)] {
+        let probes = lab.0.read(&format!("run/trials/{id}/{folder}/probes.json"));
+        let board = &serde_json::from_slice::<serde_json::Value>(&probes).unwrap()["nodes"][2];
+        assert_eq!(
+            (board["written"].as_bool(), board["dbgmcu_cr"].as_u64()),
+            (Some(written), Some(0))
+        );
+    }
+}
+
+#[test]
+fn a_missing_probe_is_refused_or_replaced_for_the_whole_run() {
+    let (lab, mishap) =
+        (Lab::new(&format!("{SMALL}repeat: 2")), "{ board: b0, what: probe-missing }");
+    lab.rack(mishap, "");
+    lab.eesmr(RUN).exits(3).says("no probe was found for b0").says("Plug them in");
+    lab.rack(mishap, SPARE);
+    lab.eesmr(RUN).exits(0).says("board b0: no probe has the serial number P0");
+    let retries: Vec<_> = lab.0.results("run").trials.iter().map(|it| it.retries.len()).collect();
+    assert_eq!(retries, [2, 0]);
+}
+
+#[test]
+fn a_hang_is_the_firmwares_failure_and_is_not_retried() {
+    let lab = Lab::new("name: hang\nnodes: 2\nfirmware: { elf: broken.elf }");
+    lab.0.write("broken.elf", elf_with_instruction(BRANCH_TO_SELF));
+    lab.rack("", SPARE);
+    let registers = "the firmware hangs (CFSR 0x00000000, HFSR 0x00000000";
+    lab.eesmr(RUN).exits(1).says(registers).says("compress").says(".rs:");
+    assert_eq!(lab.trial().retries, []);
+}
+
+#[test]
+fn a_rack_that_is_absent_or_too_small_is_refused_before_the_firmware_is_needed() {
+    let lab = Lab::new(&format!("{SMALL}firmware: {{ elf: rack.yaml }}"));
+    lab.eesmr(RUN).exits(2).says("ELF");
+    lab.0.copy(&repository().join("fixtures/racks/lab-15.yaml"), "rack.yaml");
+    lab.eesmr(RUN).exits(3).says("rack lab-15: 3 boards are needed and 0 are plugged in");
+    assert!(!lab.0.path("run").exists());
+    lab.0.write("experiment.yaml", "name: big\nnodes: 16");
+    lab.eesmr(RUN).exits(2).says("needs 16 boards");
+}
