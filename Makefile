@@ -2,6 +2,8 @@
 IMAGES := eesmr-nucleo eesmr-selftest eesmr-example
 HOST_FIRMWARE := --locked --workspace $(IMAGES:%=--exclude %)
 EESMR := target/release/eesmr
+VENV := target/venv/bin
+PYTHON_FILES = $(shell find firmware harness scripts -name target -prune -o -name '*.py' -print)
 
 .PHONY: run test lint bench baseline package release
 
@@ -15,6 +17,9 @@ test: lint
 
 lint:
 	@scripts/setup.sh test
+	$(VENV)/ruff format --config scripts/ruff.toml --no-cache --check $(PYTHON_FILES)
+	$(VENV)/ruff check --config scripts/ruff.toml --no-cache $(PYTHON_FILES)
+	$(VENV)/mypy --strict --cache-dir target/mypy $(PYTHON_FILES)
 	cargo fmt --all --check
 	cd firmware && cargo fmt --all --check
 	cargo clippy --locked --workspace --all-targets -- -D warnings

@@ -5,6 +5,8 @@ set -euo pipefail
 
 target=thumbv7em-none-eabi
 packages=()
+scripts=$(dirname "$0")
+venv=$scripts/../target/venv
 
 need() {
     for package in "$@"; do
@@ -36,18 +38,28 @@ if [ "${1:-run}" = test ]; then
     command -v sigrok-cli >/dev/null || need sigrok-cli
     command -v chromium >/dev/null || need chromium
     command -v openssl >/dev/null || need openssl
+    python3 -c 'import ensurepip' 2>/dev/null || need python3-venv
     if ! cargo fmt --version >/dev/null 2>&1 || ! cargo clippy --version >/dev/null 2>&1; then
         echo "setup: rustup component add rustfmt clippy" >&2
         rustup component add rustfmt clippy
     fi
 fi
 
-[ ${#packages[@]} -gt 0 ] || exit 0
-command -v apt-get >/dev/null || {
-    echo "setup: install your system's equivalents of these Debian packages: ${packages[*]}" >&2
-    exit 2
-}
-sudo=$([ "$(id -u)" = 0 ] || echo sudo)
-echo "setup: apt-get install ${packages[*]}" >&2
-$sudo apt-get update -qq >&2
-$sudo env DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends "${packages[@]}" >&2
+if [ ${#packages[@]} -gt 0 ]; then
+    command -v apt-get >/dev/null || {
+        echo "setup: install your system's equivalents of these Debian packages: ${packages[*]}" >&2
+        exit 2
+    }
+    sudo=$([ "$(id -u)" = 0 ] || echo sudo)
+    echo "setup: apt-get install ${packages[*]}" >&2
+    $sudo apt-get update -qq >&2
+    $sudo env DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends "${packages[@]}" >&2
+fi
+
+# The copy of the list says that all of it was installed.
+if [ "${1:-run}" = test ] && ! cmp -s "$scripts/requirements.txt" "$venv/requirements.txt"; then
+    echo "setup: pip install -r scripts/requirements.txt, into target/venv" >&2
+    python3 -m venv "$venv"
+    "$venv/bin/python" -m pip install -q --disable-pip-version-check -r "$scripts/requirements.txt" >&2
+    cp "$scripts/requirements.txt" "$venv/"
+fi

@@ -120,8 +120,10 @@ impl Meter for Logic2 {
 
 impl Drop for Capture {
     fn drop(&mut self) {
-        if discard(&self.client, self.id, self.recorded.is_none()).is_err() {
-            self.workspace.take().map(Workspace::abandon).unwrap_or_default();
+        if discard(&self.client, self.id, self.recorded.is_none()).is_err()
+            && let Some(workspace) = self.workspace.take()
+        {
+            workspace.abandon();
         }
     }
 }

@@ -47,6 +47,8 @@ impl Workspace {
     /// Leaves the folder as a killed process would, for a capture that could not be closed.
     pub fn abandon(mut self) {
         self.folder.disable_cleanup(true);
+        // A child that is just being spawned would hold the lock past the close.
+        self.note.unlock().ok();
     }
 
     /// Deletes the exports that this user's dead jobs have left, and has their captures on this
@@ -91,6 +93,6 @@ impl Workspace {
 /// What a folder's note says, if its owner is gone. One that is just being made says nothing yet.
 fn orphan(folder: &Path) -> Option<(Server, u64)> {
     let note = File::open(folder.join(NOTE)).ok()?;
-    note.try_lock().ok()?;
+    note.try_lock_shared().ok()?;
     serde_json::from_reader(io::BufReader::new(note.take(4096))).ok()
 }
