@@ -1,7 +1,7 @@
 use crate::protocol::{Context, Core};
 use crate::role::Adversary;
 use crate::sizing::Layout;
-use crate::{Config, ConfigError, Crypto, Event, NodeId, NodeSet, Role};
+use crate::{Config, ConfigError, Crypto, Event, Hash, NodeId, NodeSet, Role, RoleKind};
 
 /// One node of any protocol, correct or faulty.
 ///
@@ -21,6 +21,17 @@ pub struct Transmit<'a> {
     /// [`NodeSet::ALL`], unless a role picks among the neighbours.
     pub to: NodeSet,
     pub bytes: &'a [u8],
+    is_mislabelled: bool,
+}
+
+impl Transmit<'_> {
+    /// The hash by which a link announces this message: that of its bytes, unless a role lies.
+    pub fn announced_hash(&self, crypto: &mut impl Crypto) -> Hash {
+        match self.bytes {
+            [rest @ .., last] if self.is_mislabelled => crypto.hash(&[rest, &[last ^ 1]]),
+            bytes => crypto.hash(&[bytes]),
+        }
+    }
 }
 
 impl<'m> Replica<'m> {
@@ -84,7 +95,7 @@ impl<'m> Replica<'m> {
         input: &mut dyn FnMut(&mut Core<'m>, &mut Context<'_>),
     ) {
         let mut cx = Context { now_us, crypto };
-        if !self.adversary.has_crashed() {
+        if !self.has_crashed() {
             input(&mut self.core, &mut cx);
         }
         self.adversary.act(&mut self.core, &mut cx);
@@ -92,7 +103,7 @@ impl<'m> Replica<'m> {
 
     /// When to call [`handle_timeout`](Self::handle_timeout). The time may have passed.
     pub fn poll_timeout(&self) -> Option<u64> {
-        let own = self.core.poll_timeout().filter(|_| !self.adversary.has_crashed());
+        let own = self.core.poll_timeout().filter(|_| !self.has_crashed());
         own.into_iter().chain(self.adversary.poll_timeout()).min()
     }
 
@@ -107,7 +118,9 @@ impl<'m> Replica<'m> {
     }
 
     pub fn poll_transmit(&mut self) -> Option<Transmit<'_>> {
-        self.core.outbox.pop_front().map(|(label, bytes)| Transmit { to: label.to, bytes })
+        let is_mislabelled = self.adversary.plays(RoleKind::Mislabel);
+        let (label, bytes) = self.core.outbox.pop_front()?;
+        Some(Transmit { to: label.to, bytes, is_mislabelled })
     }
 
     pub fn poll_host_transmit(&mut self) -> Option<&[u8]> {
@@ -116,6 +129,11 @@ impl<'m> Replica<'m> {
 
     pub fn poll_event(&mut self) -> Option<Event> {
         postcard::from_bytes(self.core.events.pop_front()?.1).ok()
+    }
+
+    /// Whether the `crash` role has begun. What was queued before it is still to be sent.
+    pub fn has_crashed(&self) -> bool {
+        self.adversary.plays(RoleKind::Crash)
     }
 
     /// The latest view that this node has quit, or 0.

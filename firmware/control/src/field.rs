@@ -85,6 +85,7 @@ words!(RoleKind {
     Forge = "forge",
     Replay = "replay",
     Flood = "flood",
+    Mislabel = "mislabel",
 });
 
 macro_rules! counters {

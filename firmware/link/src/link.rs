@@ -151,6 +151,11 @@ impl<M: AsMut<[u8]>> Link<M> {
         self.sender.has_room(bytes, self.share_bytes)
     }
 
+    /// Whether a queued message has yet to leave the air.
+    pub fn is_sending(&self) -> bool {
+        self.sender.is_sending()
+    }
+
     /// Queues a k-cast. `to` is [`EVERYONE`](crate::EVERYONE), or the set that is to take it.
     ///
     /// `id` is what listeners test with `held`: the start of a cryptographic hash of `bytes`. Only

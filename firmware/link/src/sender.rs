@@ -64,6 +64,11 @@ impl Sender {
         self.payload
     }
 
+    pub fn is_sending(&self) -> bool {
+        // On the paper's link a message leaves the queue as its last fragment goes on the air.
+        !self.queue.is_empty() || self.payload.is_some()
+    }
+
     pub fn has_room(&self, bytes: usize, share_bytes: usize) -> bool {
         bytes.saturating_add(LABEL_BYTES + RECIPIENTS_BYTES) <= self.queue.room_bytes(share_bytes)
     }

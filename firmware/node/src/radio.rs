@@ -20,6 +20,10 @@ const MAIN_LOOP_TURN_US: u64 = 1_000;
 pub struct RadioTask<'m, T> {
     driver: BlueNrg<T>,
     link: Option<Link<&'m mut [u8]>>,
+    /// The link ends as soon as it has nothing more to send.
+    is_ending: bool,
+    /// Those of a link that has ended.
+    final_counters: Counters,
     /// What the chip is doing.
     applied: Radio,
     /// Messages that this node sent to everyone, and so need not hear again.
@@ -42,6 +46,8 @@ impl<'m, T: Transport> RadioTask<'m, T> {
         Self {
             driver,
             link: None,
+            is_ending: false,
+            final_counters: Counters::default(),
             applied: Radio::default(),
             held: HistoryBuf::new(),
             awaited_room_bytes: None,
@@ -69,6 +75,9 @@ impl<'m, T: Transport> RadioTask<'m, T> {
     fn run(&mut self, now_us: impl Fn() -> u64, mark_reads: bool) -> Result<u64, Error> {
         for _ in 0..MAX_ADVERTS_PER_SERVICE {
             self.listen(&now_us, mark_reads)?;
+            if self.is_ending && self.link.as_ref().is_some_and(|link| !link.is_sending()) {
+                self.detach();
+            }
             if let Some(wanted) = self.link.as_ref().map(Link::radio) {
                 self.apply(wanted)?;
             }
@@ -154,10 +163,16 @@ impl<'m, T: Transport> RadioTask<'m, T> {
 
     /// Ends the link and turns the radio off.
     pub(crate) fn detach(&mut self) -> Counters {
-        let counters = self.counters();
+        self.final_counters = self.counters();
         self.link = None;
         self.set_scanning(false);
-        counters
+        self.final_counters
+    }
+
+    /// Ends the link once what is queued has gone out. A dead neighbour sends no beacons, which
+    /// costs its listeners more than a quiet one does.
+    pub(crate) fn detach_once_sent(&mut self) {
+        self.is_ending = true;
     }
 
     /// Copies out the next whole message. `buffer` holds the link's largest.
@@ -186,7 +201,7 @@ impl<'m, T: Transport> RadioTask<'m, T> {
     }
 
     pub(crate) fn counters(&self) -> Counters {
-        self.link.as_ref().map(Link::counters).unwrap_or_default()
+        self.link.as_ref().map_or(self.final_counters, Link::counters)
     }
 
     pub(crate) fn overflows(&self) -> u32 {

@@ -1,6 +1,6 @@
 //! The consensus workload: a replica, joined to the link, the keys and the host.
 
-use eesmr_consensus::{self as consensus, Crypto, Phase, Replica, Role};
+use eesmr_consensus::{self as consensus, Phase, Replica, Role};
 use eesmr_control::{BlockHash, Event, Progress, Report, Setup};
 use eesmr_crypto::KeyRing;
 use eesmr_spans::{name, set_phase, span};
@@ -88,13 +88,17 @@ impl<'m> Consensus<'m> {
             && board.with_radio(|radio| radio.has_room(length))
             && let Some(message) = self.replica.poll_transmit()
         {
-            let hash = self.names_messages.then(|| Measured { keys, board }.hash(&[message.bytes]));
+            let hash =
+                self.names_messages.then(|| message.announced_hash(&mut Measured { keys, board }));
             let id = hash.and_then(|hash| hash.first_chunk().copied());
             let taken = board.with_radio(|radio| radio.send(message.bytes, message.to.0, id));
             assert!(taken, "the link refused a message of {length} bytes that it was sized for");
             board.wake_radio();
             board.make_room_in_log();
             board.log(Event::Transmit { bytes: length as u32 });
+        }
+        if self.replica.has_crashed() && self.replica.next_transmit_len().is_none() {
+            board.with_radio(|radio| radio.detach_once_sent());
         }
     }
 

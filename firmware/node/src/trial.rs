@@ -1,6 +1,6 @@
 //! One trial: the preamble that the energy analysis needs, and then the workload.
 
-use eesmr_consensus::{NodeId, Role};
+use eesmr_consensus::{NodeId, Protocol, Role};
 use eesmr_control::{Event, POOL_BYTES, PREAMBLE_US, Setup, Workload};
 use eesmr_crypto::KeyRing;
 use eesmr_link::{Counters, Link};
@@ -78,7 +78,12 @@ impl<'m> Trial<'m> {
             _ => 0,
         };
         let (memory, queues) = rest.split_at_mut_checked(plan.workload_bytes + spare_bytes)?;
-        if !matches!(setup.workload, Workload::Primitives { .. }) {
+        let uses_radio = match setup.workload {
+            Workload::Consensus => setup.consensus.protocol != Protocol::TrustedNode,
+            Workload::Primitives { .. } => false,
+            Workload::Kcasts { .. } => true,
+        };
+        if uses_radio {
             attach_link(board, setup, queues, opening.time_us + PREAMBLE_US)?;
         }
         Self::build(place, setup, opening, memory, buffer)

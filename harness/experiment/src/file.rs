@@ -183,6 +183,7 @@ named!(pub(crate) RoleName(RoleKind), "role", [
     ("forge", RoleKind::Forge),
     ("replay", RoleKind::Replay),
     ("flood", RoleKind::Flood),
+    ("mislabel", RoleKind::Mislabel),
 ]);
 named!(pub(crate) SchemeName(Scheme), "signature", Scheme::ALL.iter().map(|&it| (it.name(), it)));
 named!(pub(crate) LinkName(Tuning), "link", [("paper", Tuning::PAPER), ("tuned", Tuning::TUNED)]);

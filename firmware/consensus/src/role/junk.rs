@@ -9,7 +9,7 @@ use crate::wire::{Key, Kind, Rank, Reader, Writer};
 const FLOOD_QUEUE: usize = 8;
 const FLOOD_WAKES_PER_DELTA: u64 = 8;
 
-/// Sends one of the node's own messages with a bit of its signature changed.
+/// Sends a queued message with the low bit of its last byte flipped.
 pub fn spoil_signature(core: &mut Core<'_>, key: Key) -> Option<NodeSet> {
     core.compose(|core, writer| {
         let (last, rest) = core.outbox.get(key)?.split_last()?;

@@ -40,7 +40,7 @@ pub enum RoleKind {
     Silent,
     /// Tells half of its neighbours one thing and the rest another.
     Equivocate,
-    /// Stops.
+    /// Stops, and so should the board's radio.
     Crash,
     /// Sends a second version just before the commit timer fires, or after it.
     LateEquivocate,
@@ -56,10 +56,12 @@ pub enum RoleKind {
     Replay,
     /// Keeps the link full of well-formed junk.
     Flood,
+    /// Spoils whatever it sends or relays, and has the link announce it as the true message.
+    Mislabel,
 }
 
 impl RoleKind {
-    pub const ALL: [Self; 10] = [
+    pub const ALL: [Self; 11] = [
         Self::Silent,
         Self::Equivocate,
         Self::Crash,
@@ -70,6 +72,7 @@ impl RoleKind {
         Self::Forge,
         Self::Replay,
         Self::Flood,
+        Self::Mislabel,
     ];
 }
 
@@ -110,8 +113,8 @@ impl<'m> Adversary<'m> {
         spare_queued(core);
     }
 
-    pub fn has_crashed(&self) -> bool {
-        self.started && self.role.is_some_and(|role| role.kind == RoleKind::Crash)
+    pub fn plays(&self, kind: RoleKind) -> bool {
+        self.started && self.role.is_some_and(|role| role.kind == kind)
     }
 
     pub fn poll_timeout(&self) -> Option<u64> {
@@ -176,7 +179,9 @@ impl<'m> Adversary<'m> {
             RoleKind::Forge => is_new_round && junk::forge(core, cx),
             RoleKind::Replay => is_new_round && self.replay(core),
             RoleKind::Flood => self.flood(core, cx),
-            RoleKind::FalseBlame | RoleKind::Fork | RoleKind::Equivocate => false,
+            RoleKind::FalseBlame | RoleKind::Fork | RoleKind::Equivocate | RoleKind::Mislabel => {
+                false
+            }
         }
     }
 
@@ -208,6 +213,7 @@ impl<'m> Adversary<'m> {
             RoleKind::LateEquivocate if is_own => self.stash_second_version(core, cx, key),
             RoleKind::Fork if is_own => lies::fork(core, cx, key),
             RoleKind::Forge if is_own => junk::spoil_signature(core, key),
+            RoleKind::Mislabel => junk::spoil_signature(core, key),
             RoleKind::Replay => self.stash_for_replay(core, key),
             _ => None,
         }
