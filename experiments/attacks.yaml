@@ -1,5 +1,6 @@
 # Every role, on f colluding nodes, against both Byzantine protocols. The results say what each
-# attack cost the correct nodes. Node 0 leads view 1, and node 1 view 2.
+# attack cost the correct nodes. Node 0 leads view 1, and node 1 view 2. Followers that lie only in
+# votes get a leader that crashes, as EESMR has no votes outside a view change.
 name: attacks
 link: tuned
 blocks: 2
@@ -24,13 +25,13 @@ cases:
     roles: [{ node: 0, role: equivocate }, { node: 1, role: equivocate }]
   - name: equivocate-followers-5
     nodes: 5
-    roles: [{ node: 1, role: equivocate }, { node: 2, role: equivocate }]
+    roles: [{ node: 0, role: crash, round: 4 }, { node: 2, role: equivocate }]
   - name: late-equivocate-leaders-5
     nodes: 5
     roles: [{ node: 0, role: late-equivocate }, { node: 1, role: late-equivocate }]
   - name: late-equivocate-followers-5
     nodes: 5
-    roles: [{ node: 1, role: late-equivocate }, { node: 2, role: late-equivocate }]
+    roles: [{ node: 0, role: crash, round: 4 }, { node: 2, role: late-equivocate }]
   - name: withhold-leaders-5
     nodes: 5
     roles: [{ node: 0, role: withhold }, { node: 1, role: withhold }]
@@ -42,7 +43,7 @@ cases:
     roles: [{ node: 0, role: fork }, { node: 1, role: fork }]
   - name: fork-followers-5
     nodes: 5
-    roles: [{ node: 1, role: fork }, { node: 2, role: fork }]
+    roles: [{ node: 0, role: crash, round: 4 }, { node: 2, role: fork }]
   - name: false-blame-leaders-5
     nodes: 5
     roles: [{ node: 0, role: false-blame }, { node: 1, role: false-blame }]
@@ -67,6 +68,12 @@ cases:
   - name: flood-followers-5
     nodes: 5
     roles: [{ node: 1, role: flood }, { node: 2, role: flood }]
+  - name: mislabel-leaders-5
+    nodes: 5
+    roles: [{ node: 0, role: mislabel }, { node: 1, role: mislabel }]
+  - name: mislabel-followers-5
+    nodes: 5
+    roles: [{ node: 1, role: mislabel }, { node: 2, role: mislabel }]
   - { name: honest-7, nodes: 7 }
   - name: silent-leaders-7
     nodes: 7
@@ -85,13 +92,13 @@ cases:
     roles: [{ node: 0, role: equivocate }, { node: 1, role: equivocate }, { node: 2, role: equivocate }]
   - name: equivocate-followers-7
     nodes: 7
-    roles: [{ node: 1, role: equivocate }, { node: 2, role: equivocate }, { node: 3, role: equivocate }]
+    roles: [{ node: 0, role: crash, round: 4 }, { node: 2, role: equivocate }, { node: 3, role: equivocate }]
   - name: late-equivocate-leaders-7
     nodes: 7
     roles: [{ node: 0, role: late-equivocate }, { node: 1, role: late-equivocate }, { node: 2, role: late-equivocate }]
   - name: late-equivocate-followers-7
     nodes: 7
-    roles: [{ node: 1, role: late-equivocate }, { node: 2, role: late-equivocate }, { node: 3, role: late-equivocate }]
+    roles: [{ node: 0, role: crash, round: 4 }, { node: 2, role: late-equivocate }, { node: 3, role: late-equivocate }]
   - name: withhold-leaders-7
     nodes: 7
     roles: [{ node: 0, role: withhold }, { node: 1, role: withhold }, { node: 2, role: withhold }]
@@ -103,7 +110,7 @@ cases:
     roles: [{ node: 0, role: fork }, { node: 1, role: fork }, { node: 2, role: fork }]
   - name: fork-followers-7
     nodes: 7
-    roles: [{ node: 1, role: fork }, { node: 2, role: fork }, { node: 3, role: fork }]
+    roles: [{ node: 0, role: crash, round: 4 }, { node: 2, role: fork }, { node: 3, role: fork }]
   - name: false-blame-leaders-7
     nodes: 7
     roles: [{ node: 0, role: false-blame }, { node: 1, role: false-blame }, { node: 2, role: false-blame }]
@@ -128,3 +135,9 @@ cases:
   - name: flood-followers-7
     nodes: 7
     roles: [{ node: 1, role: flood }, { node: 2, role: flood }, { node: 3, role: flood }]
+  - name: mislabel-leaders-7
+    nodes: 7
+    roles: [{ node: 0, role: mislabel }, { node: 1, role: mislabel }, { node: 2, role: mislabel }]
+  - name: mislabel-followers-7
+    nodes: 7
+    roles: [{ node: 1, role: mislabel }, { node: 2, role: mislabel }, { node: 3, role: mislabel }]

@@ -14,4 +14,5 @@ cases:                 # each adds one step to the case before
   - { name: skip-held, link: paper, skip_empty: true, skip_held: true }
   - { name: stop-early, link: paper, skip_empty: true, skip_held: true, stop_early: true }
   - { name: erasure, link: tuned, stop_mode: false }
-  - { name: tuned, link: tuned }
+  - { name: stop-mode, link: tuned }
+  - { name: long-slots, link: tuned, slot: 4.5 s }

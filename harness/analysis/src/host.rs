@@ -43,7 +43,8 @@ pub(crate) fn add_figures(trial: &mut Trial, record: &TrialRecord) {
     if record.nodes.iter().any(|noted| !noted.from_control.is_empty()) {
         let uplink = text(record, "uplink").unwrap_or(USUAL_UPLINK);
         trial.warnings.push(format!(
-            "the {uplink} hop to the trusted node is in the priced figures only, as no board has that radio"
+            "no board has a {uplink} radio, so the hop to the trusted node is in the priced energy \
+             only, and in no other energy or time"
         ));
     }
     let sent = record.params.get("commands").and_then(|count| count.as_u64()).unwrap_or(0);

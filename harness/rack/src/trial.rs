@@ -190,7 +190,7 @@ impl Run<'_> {
         }
     }
 
-    /// A board refuses messages for its replica until slot 0, when it reports view 1.
+    /// A board reports view 1 at slot 0. A message before then would spoil its sleep reference.
     fn all_are_running(&self, slot_zero: Duration) -> bool {
         self.session.bench.now() >= slot_zero + TICK
             || (0..self.trial.nodes()).all(|node| self.session.output(node).progress.view > 0)
