@@ -2,7 +2,7 @@
 
 use std::ops::{Add, Mul};
 
-use statrs::distribution::{ContinuousCDF, Normal, StudentsT};
+use eesmr_statistics::student_quantile;
 
 /// The variance of an estimate. Sums combine their degrees of freedom as Satterthwaite does.
 #[derive(Debug, Clone, Copy, Default)]
@@ -33,11 +33,7 @@ impl Variance {
     /// What chance exceeds with this probability, in one direction.
     pub fn critical(self, probability: f64) -> f64 {
         let degrees_of_freedom = self.value * self.value / self.doubt;
-        let factor = match StudentsT::new(0.0, 1.0, degrees_of_freedom) {
-            Ok(student) if degrees_of_freedom < 1000.0 => student.inverse_cdf(1.0 - probability),
-            _ => Normal::standard().inverse_cdf(1.0 - probability),
-        };
-        factor * self.value.sqrt()
+        student_quantile(1.0 - probability, degrees_of_freedom) * self.value.sqrt()
     }
 }
 

@@ -119,14 +119,9 @@ fn theirs(python: &Path, peer: &str, folder: &Path) -> Result<Timing> {
     }
 }
 
+/// The one that `scripts/setup.sh test` installs.
 fn python() -> Result<PathBuf> {
-    let environment = Path::new(env!("CARGO_TARGET_TMPDIR")).join("peers");
-    let python = environment.join("bin/python");
-    if output(Command::new(&python).args(["-c", "import numpy, polars"])).is_err() {
-        eprintln!("installing numpy and polars into {}", environment.display());
-        output(Command::new("python3").args(["-m", "venv"]).arg(&environment))?;
-        output(Command::new(&python).args(["-m", "pip", "install", "numpy", "polars"]))?;
-    }
+    let python = Path::new(env!("CARGO_MANIFEST_DIR")).join("../../target/venv/bin/python");
     let versions =
         "import numpy, polars; print('numpy', numpy.__version__, 'polars', polars.__version__)";
     print!("{}", output(Command::new(&python).args(["-c", versions]))?);

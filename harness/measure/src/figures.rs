@@ -5,7 +5,7 @@ use std::path::Path;
 
 use eesmr_analysis::operation;
 use eesmr_energy::{Decoder, Energy, Interval, Log, Rail, RailTrace, Trace, analyze};
-use statrs::distribution::{ContinuousCDF, StudentsT};
+use eesmr_statistics::t95;
 use statrs::statistics::Statistics;
 
 use crate::plan::{Plan, Supply};
@@ -113,12 +113,10 @@ fn window_mean(windows: &[Window]) -> Option<WindowMean> {
     let complete = || windows.iter().filter(|window| window.complete && window.energy_mj.is_some());
     let energies_mj = || complete().filter_map(|window| window.energy_mj);
     let count = Some(complete().count()).filter(|&count| count > 0)?;
-    let student = StudentsT::new(0.0, 1.0, (count - 1).min(100_000) as f64).ok();
     Some(WindowMean {
         count,
         mean_mj: energies_mj().mean(),
-        ci95_mj: student
-            .map(|t| t.inverse_cdf(0.975) * energies_mj().std_dev() / (count as f64).sqrt()),
+        ci95_mj: t95(count as u64).map(|t| t * energies_mj().std_dev() / (count as f64).sqrt()),
         undersampled: complete().map(|window| window.samples as f64).mean()
             < eesmr_energy::MIN_SAMPLES,
     })

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use statrs::distribution::{ContinuousCDF, StudentsT};
+use eesmr_statistics::t95;
 use statrs::function::beta::beta_reg;
 
 use crate::{Operation, Trial};
@@ -80,11 +80,6 @@ impl Operation {
             undersampled: parts.iter().any(|part| part.undersampled),
         }
     }
-}
-
-/// Student's two-sided 95% factor for a mean of `count` values, which needs two.
-fn t95(count: u64) -> Option<f64> {
-    Some(StudentsT::new(0.0, 1.0, count.checked_sub(1)? as f64).ok()?.inverse_cdf(0.975))
 }
 
 #[cfg(test)]

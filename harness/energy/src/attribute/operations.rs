@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::ops::Range;
 
-use statrs::distribution::{ContinuousCDF, StudentsT};
+use eesmr_statistics::t95;
 
 use super::ledger::{Amount, Ledger};
 use super::stays::{Label, Owner, Stay, Stays};
@@ -195,8 +195,8 @@ impl Sum {
 
 fn ci95_mj(instances: &[Instance]) -> Option<f64> {
     let count = instances.len() as f64;
-    let student = StudentsT::new(0.0, 1.0, count - 1.0).ok()?;
+    let factor = t95(instances.len() as u64)?;
     let mean_mj = instances.iter().map(|instance| instance.total_mj).sum::<f64>() / count;
     let squares: f64 = instances.iter().map(|i| (i.total_mj - mean_mj).powi(2)).sum();
-    Some(student.inverse_cdf(0.975) * (squares / (count - 1.0) / count).sqrt())
+    Some(factor * (squares / (count - 1.0) / count).sqrt())
 }
