@@ -133,7 +133,7 @@ function fillPanel() {
   const cut = board.left_out ? `; ${board.left_out} later spans and lines are left off this page` : "";
   byId("inview").textContent = `Node ${byId("node").value}: ${spans.length} spans in view${cut}`;
   byId("spans").replaceChildren(...spans.slice(0, MOST_ROWS).map((span) => element("tr", "",
-    ...[span.operation.name, `${(span.start / 1e6).toFixed(3)} s`, `${span.duration / 1e3} ms`, energyText(span)]
+    ...[span.operation.name, energyText(span), `${span.duration / 1e3} ms`, `at ${(span.start / 1e6).toFixed(3)} s`]
       .map((text) => Object.assign(element("td", text), { className: "number" })))));
   const lines = linesIn(board);
   const shown = lines.length > MOST_ROWS ? lines.filter(([, , isMilestone]) => isMilestone) : lines;
@@ -163,7 +163,7 @@ function zoomToNext() {
 }
 
 function chooseNode() {
-  const [chosen, { operations }] = [byId("span").value, boards[byId("node").selectedIndex]];
+  const [chosen, { operations }] = [byId("span").value || "sign", boards[byId("node").selectedIndex]];
   byId("span").replaceChildren(...operations.map(({ name }) => new Option(name, name, false, name === chosen)));
   fillPanel();
 }

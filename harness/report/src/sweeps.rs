@@ -12,8 +12,11 @@ const MOST_SERIES: usize = 12;
 
 /// A measured and a priced chart for each such parameter.
 pub(crate) fn charts(results: &Results) -> Vec<Chart> {
-    let trials: Vec<&Trial> =
-        results.trials.iter().filter(|trial| trial.status == Status::Passed).collect();
+    // A trial that only breached a budget has sound figures, which a reader wants to see.
+    let is_sound = |trial: &&Trial| {
+        trial.status != Status::Error && (trial.safety, trial.liveness) == (Some(true), Some(true))
+    };
+    let trials: Vec<&Trial> = results.trials.iter().filter(is_sound).collect();
     let keys: BTreeSet<&str> =
         trials.iter().flat_map(|trial| trial.params.keys()).map(String::as_str).collect();
     let varying: Vec<&str> = keys
