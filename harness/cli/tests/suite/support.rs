@@ -15,6 +15,11 @@ pub fn repository() -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join("../..").canonicalize().unwrap()
 }
 
+/// A file or folder that an earlier version wrote.
+pub fn stored(name: &str) -> PathBuf {
+    repository().join("harness/cli/tests/stored").join(name)
+}
+
 /// A working directory that is removed afterwards.
 pub struct Scratch(TempDir);
 
