@@ -1,6 +1,8 @@
 # Crates that build only for the board.
 IMAGES := eesmr-nucleo eesmr-selftest eesmr-example
 HOST_FIRMWARE := --locked --workspace $(IMAGES:%=--exclude %)
+# Off in a release, since libsigrok is GPL-3.
+WITH_SIGROK := --features eesmr-harness/sigrok
 EESMR := target/release/eesmr
 VENV := target/venv/bin
 PYTHON_FILES = $(shell find firmware harness scripts -name target -prune -o -name '*.py' -print)
@@ -12,7 +14,7 @@ run: release
 
 test: lint
 	cd firmware && cargo test $(HOST_FIRMWARE)
-	cargo test --locked --workspace
+	cargo test --locked --workspace $(WITH_SIGROK)
 	scripts/test-install.sh
 
 lint:
@@ -22,7 +24,7 @@ lint:
 	$(VENV)/mypy --strict --cache-dir target/mypy $(PYTHON_FILES)
 	cargo fmt --all --check
 	cd firmware && cargo fmt --all --check
-	cargo clippy --locked --workspace --all-targets -- -D warnings
+	cargo clippy --locked --workspace $(WITH_SIGROK) --all-targets -- -D warnings
 	cd firmware && cargo clippy $(HOST_FIRMWARE) --all-targets -- -D warnings
 	for image in $(IMAGES); do \
 		firmware/cross-cargo clippy --locked --release -p $$image -- -D warnings || exit; \

@@ -36,6 +36,7 @@ if [ "${1:-run}" = test ]; then
     command -v qemu-system-arm >/dev/null || need qemu-system-arm
     command -v llvm-mc >/dev/null || need llvm
     command -v sigrok-cli >/dev/null || need sigrok-cli
+    pkg-config --exists libsigrok 2>/dev/null || need libsigrok-dev pkg-config
     command -v chromium >/dev/null || need chromium
     command -v openssl >/dev/null || need openssl
     python3 -c 'import ensurepip' 2>/dev/null || need python3-venv

@@ -19,6 +19,11 @@ rm -rf $name "${CARGO_HOME:-$HOME/.cargo}"/git/{db,checkouts}/$name-*
 mkdir empty
 (cd empty && ../installed/bin/eesmr init && ../installed/bin/eesmr run experiment.yaml --shard 1/3)
 
+echo "that build lacks libsigrok, and says how to get it"
+sed 's/driver: logic2.*}/driver: sigrok, device: demo }/' "$checkout/fixtures/racks/loopback.yaml" >sigrok.yaml
+refusal=$(installed/bin/eesmr run empty/experiment.yaml --rack sigrok.yaml 2>&1) && exit 1
+grep -F -- '--features sigrok' <<<"$refusal"
+
 echo "the package, with no Rust on the PATH and no cache"
 tar -xzf "$("$checkout/scripts/package.sh" installed/bin/eesmr .)"
 env -i PATH=/nonexistent EESMR_CACHE=/nonexistent \

@@ -27,21 +27,18 @@ pub fn open(spec: &RackSpec, boards: &[Board], clock: Clock) -> Result<Box<dyn M
             Driver::Logic2 => {
                 Ok(Box::new(Logic2::new(Settings::new(spec, meter, boards), clock.clone())))
             }
-            Driver::Sigrok => Err(RackFault {
-                part: format!("meter {}", spec.meters[meter].name),
-                node: None,
-                cause: "this build has no sigrok driver".into(),
-                remedy: "Use a `logic2` meter".into(),
-            }),
+            Driver::Sigrok => eesmr_sigrok::open(spec, meter, boards),
         }
     };
     Ok(Box::new(Meters(in_use(spec, boards).map(open).collect::<Result<_, _>>()?)))
 }
 
 /// Refuses a rack whose Logic 2 or analyser is not there. A meter of spares alone may be.
-pub fn check_present(spec: &RackSpec) -> Result<(), RackFault> {
+pub fn check_present(spec: &RackSpec) -> Result<()> {
     let boards: Vec<Board> = spec.listed_boards.iter().filter(|it| !it.spare).cloned().collect();
-    logic2_settings(spec, &boards).try_for_each(|settings| Logic2::check_present(&settings))
+    logic2_settings(spec, &boards).try_for_each(|settings| Logic2::check_present(&settings))?;
+    let mut sigrok = in_use(spec, &boards).filter(|&it| spec.meters[it].driver == Driver::Sigrok);
+    sigrok.try_for_each(|meter| Ok(eesmr_sigrok::open(spec, meter, &boards)?.arm(Duration::ZERO)?))
 }
 
 /// Refuses trials that a meter's buffer cannot hold, and warns if one may outlast it.

@@ -5,6 +5,7 @@ use std::io::{self, Read, Write};
 use std::os::fd::{AsRawFd, FromRawFd, IntoRawFd};
 use std::time::Duration;
 
+use eesmr_control::{Fault, Frame, Report};
 use eesmr_emulator::Rack;
 use eesmr_image::FLASH_START;
 use eesmr_rack::{MishapKind, RackSpec};
@@ -24,6 +25,8 @@ pub(crate) struct Board {
     port_returns: Option<Duration>,
     mishaps: Vec<Pending>,
     bytes_to_lose: usize,
+    /// Reaches the port when the host next waits, and so after it has opened and flushed that.
+    backlog: Vec<u8>,
 }
 
 struct Pending {
@@ -51,6 +54,7 @@ impl Board {
             port_returns: None,
             mishaps: mishaps.collect(),
             bytes_to_lose: 0,
+            backlog: Vec::new(),
         })
     }
 
@@ -83,6 +87,10 @@ impl Board {
     /// Faults in mid-run wait for the next attempt while a probe resets the board.
     pub fn end_attempt(&mut self) {
         self.mishaps.iter_mut().for_each(|mishap| mishap.due = None);
+        if self.suffers(MishapKind::Backlog) {
+            let last_words = Frame { sequence: 9, body: Report::Fault(Fault::StackOverflow) };
+            self.backlog = last_words.to_vec().unwrap_or_default();
+        }
     }
 
     pub fn next_event(&self) -> Option<Duration> {
@@ -91,6 +99,7 @@ impl Board {
 
     pub fn take_input(&mut self, rack: &mut Rack) {
         let Some(port) = &mut self.port else { return };
+        port.board_end.write_all(&std::mem::take(&mut self.backlog)).ok();
         let mut block = [0; 1024];
         while let Ok(count @ 1..) = port.board_end.read(&mut block) {
             rack.serial_write(self.index, &block[..count]);

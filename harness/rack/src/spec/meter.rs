@@ -51,6 +51,9 @@ pub(super) fn check(
                 super::check_range(document, &place, key, value, least..=most)?;
             }
         }
+        if meter.driver == Driver::Sigrok {
+            check_sigrok(meter).map_err(|(cause, fix)| document.error(&place, cause, fix))?;
+        }
         // A loopback rack gives its meters their addresses.
         if meter.driver == Driver::Logic2 && kind == Kind::Hardware {
             let place = if meter.address.is_some() { place.key("address") } else { place };
@@ -65,6 +68,21 @@ impl MeterSpec {
     pub fn logic2_address(&self) -> &str {
         self.address.as_deref().unwrap_or("127.0.0.1:10430")
     }
+}
+
+/// An error is the cause and the fix.
+fn check_sigrok(meter: &MeterSpec) -> Result<(), (&'static str, &'static str)> {
+    if meter.device.is_none() {
+        return Err((
+            "a sigrok meter needs a `device`",
+            "name libsigrok's driver, as in `fx2lafw`",
+        ));
+    }
+    if meter.digital_rate.is_some() || meter.buffer.is_some() {
+        let cause = "a sigrok meter streams all its channels at its `analog_rate`";
+        return Err((cause, "remove `digital_rate` and `buffer`"));
+    }
+    Ok(())
 }
 
 /// An error is the cause and the fix.

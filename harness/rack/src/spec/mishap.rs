@@ -29,6 +29,8 @@ pub enum MishapKind {
     BadFlash,
     /// Flashing seems to work, and another image starts.
     OldImage,
+    /// Its probe still holds a crash report from before it was flashed.
+    Backlog,
     /// Its serial port goes, and comes back a second later under another name.
     PortVanishes,
     /// The next bytes that it sends are lost.

@@ -391,6 +391,7 @@ mod tests {
             ("  radio: *ina169", "", "`rails` has no `radio`"),
             (":10431", ":10430", "two meters share one Logic 2"),
             ("127.0.0.1:10431", "http://127.0.0.1:10431/", "is not HOST:PORT"),
+            ("driver: logic2", "driver: sigrok", "streams all its channels"),
             ("kind: hardware", "kind: emulated", "has no `boards`"),
         ] {
             let error = lab(from, to).unwrap_err().to_string();

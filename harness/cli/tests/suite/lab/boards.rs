@@ -74,6 +74,22 @@ fn a_port_that_vanishes_once_is_waited_for_and_the_image_is_not_written_again() 
 }
 
 #[test]
+fn a_crash_report_from_before_flashing_is_not_this_trials() {
+    let lab = Lab::new(SMALL);
+    lab.rack("{ board: b0, what: backlog }", "");
+    lab.eesmr(RUN).exits(0);
+    assert_eq!(lab.trial().retries, []);
+}
+
+#[test]
+fn the_last_metered_board_is_not_replaced_by_one_that_would_fail_a_budget() {
+    let lab = Lab::new(&format!("{SMALL}budgets: {{ block: {{ min_mj: 1 }} }}"));
+    lab.metered_rack(1, 10.0, "mishaps: [{ board: b0, what: reset }]");
+    lab.edit_rack("boards:\n", &format!("boards:\n{SPARE}"));
+    lab.eesmr(RUN).exits(3).says("board b0: it was reset in mid-run");
+}
+
+#[test]
 fn a_missing_probe_is_refused_or_replaced_for_the_whole_run() {
     let (lab, mishap) =
         (Lab::new(&format!("{SMALL}repeat: 2")), "{ board: b0, what: probe-missing }");

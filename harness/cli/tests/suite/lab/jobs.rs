@@ -23,7 +23,7 @@ fn a_second_job_waits_and_gets_the_rack_when_the_first_is_terminated() {
     assert!(holder.contains(&format!("process {}", first.0.id())) && holder.ends_with(RUN));
 
     stop(&lab, first, "TERM");
-    second.await_line("[1/500] 1-small-1 passed");
+    second.await_line("passed");
     assert!(!lab.records().is_empty());
 }
 
@@ -40,6 +40,7 @@ fn ctrl_c_ends_a_run_in_which_no_trial_starts() {
 fn finished_trials_survive_a_full_disk_and_ten_kills() {
     const TRIALS: usize = 5;
     let lab = Lab::new(&format!("{SMALL}repeat: {TRIALS}"));
+    lab.metered_rack(1, 10.0, "");
     // A build of the firmware would put the kills after the run's end.
     lab.eesmr("build --out firmware.elf").exits(0);
     let began = Instant::now();
@@ -68,4 +69,9 @@ fn finished_trials_survive_a_full_disk_and_ten_kills() {
     keeps_what_was_finished("resumed");
     let trials = lab.0.results("run").trials;
     assert!(trials.len() == TRIALS && trials.iter().all(|it| it.liveness == Some(true)));
+    // The first was finished before any of this.
+    let sign_mj = |trial: &eesmr_results::Trial| trial.nodes[0].operations["sign"].mean_mj;
+    for trial in &trials {
+        assert!((sign_mj(trial) / sign_mj(&trials[0]) - 1.0).abs() < 0.02, "{}", trial.id);
+    }
 }

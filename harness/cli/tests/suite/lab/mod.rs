@@ -38,6 +38,33 @@ impl Lab {
         self.0.write("rack.yaml", text);
     }
 
+    /// The first boards have a sensor of this shunt on each rail, and three channels each.
+    fn metered_rack(&self, metered: usize, shunt_ohm: f64, emulation: &str) {
+        let board = |n: usize| {
+            let [marker, mcu, radio] = [0, 1, 2].map(|channel| 3 * n + channel);
+            let wires =
+                format!("meter: m, channels: {{ marker: {marker}, mcu: {mcu}, radio: {radio} }}");
+            format!(
+                "  - {{ name: b{n}, probe: P{n}, {} }}\n",
+                if n < metered { &wires } else { "" }
+            )
+        };
+        let boards: String = (0..metered.max(3)).map(board).collect();
+        let text = format!(
+            "name: r\nkind: loopback\nsample_rate: 2 kS/s\nemulation: {{ {emulation} }}
+rails: {{ mcu: &rail {{ shunt: {shunt_ohm}, load: 10000, supply: 3.3 }}, radio: *rail }}
+meters: [{{ name: m, driver: logic2, buffer: 300 GB }}]
+boards:\n{boards}"
+        );
+        self.0.write("rack.yaml", text);
+    }
+
+    fn edit_rack(&self, from: &str, to: &str) {
+        let text = String::from_utf8(self.0.read("rack.yaml")).unwrap();
+        assert!(text.contains(from), "{text}");
+        self.0.write("rack.yaml", text.replace(from, to));
+    }
+
     /// `limits` are shell commands to run first.
     fn command(&self, limits: &str, arguments: &str) -> std::process::Command {
         let mut command = self.0.command("sh");
