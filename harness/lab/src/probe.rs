@@ -26,9 +26,10 @@ const DEVICE_ID: u32 = 0x433;
 /// The default of an ST-LINK/V2-1, whose only faster setting is 4600.
 const SWD_KHZ: u32 = 1800;
 const HALT_TIMEOUT: Duration = Duration::from_secs(2);
-/// A core that is awake at this many looks has outlasted the slowest signature several times over.
-const LOOKS: u32 = 100;
-const BETWEEN_LOOKS: Duration = Duration::from_millis(20);
+/// A core that stays awake for this long has outlasted the slowest signature several times over.
+const WATCH: Duration = Duration::from_secs(2);
+/// Well within the 10 ms for which a board that only signs sleeps between rounds.
+const BETWEEN_LOOKS: Duration = Duration::from_millis(2);
 
 const CHECK_JUMPERS: &str = "Check its USB cable, both CN2 jumpers, and the sensor in place of JP6";
 
@@ -164,14 +165,15 @@ pub(crate) fn examine(site: &dyn Site, board: &Board) -> Option<Hang> {
     let session = probe.attach_with_registry(TARGET.clone(), Permissions::new(), &Registry::new());
     let mut session = session.ok()?;
     let mut core = session.core(0).ok()?;
-    let mut what = "hangs";
-    for _ in 0..LOOKS {
+    let deadline = site.now() + WATCH;
+    let what = loop {
         match core.status().ok()? {
-            CoreStatus::Running => site.pause(BETWEEN_LOOKS),
-            CoreStatus::LockedUp => what = "has locked up",
+            CoreStatus::Running if site.now() < deadline => site.pause(BETWEEN_LOOKS),
+            CoreStatus::Running => break "hangs",
+            CoreStatus::LockedUp => break "has locked up",
             _ => return None,
         }
-    }
+    };
     let pc = core.halt(HALT_TIMEOUT).ok()?.pc as u32;
     let lr = core.read_core_reg(core.return_address()).ok()?;
     let [cfsr, hfsr, bfar] = [CFSR, HFSR, BFAR].map(|address| core.read_word_32(address).ok());

@@ -42,6 +42,14 @@ fn a_dead_serial_line_is_no_hang() {
 }
 
 #[test]
+fn a_dead_serial_line_is_no_hang_on_a_board_that_hardly_sleeps() {
+    let lab = Lab::new("name: busy\nworkload: primitives\nsignature: rsa-2048\nmessages: 100");
+    lab.rack("{ board: b0, what: line-dead, at: 1 s }", "");
+    lab.edit_rack("  - { name: b1, probe: P1 }\n  - { name: b2, probe: P2 }\n", "");
+    lab.eesmr(RUN).exits(3).says("board b0: it does not answer on its serial port");
+}
+
+#[test]
 fn a_board_that_keeps_resetting_is_replaced_on_resuming_and_every_attempt_is_kept() {
     let cause = "it was reset in mid-run";
     let lab = is_reported("reset", cause, "hub's power");
