@@ -17,6 +17,8 @@ use crate::{Lab, Site, Trouble};
 /// A probe keeps what its board sent while the port was closed, and hands it over only once the
 /// port is open, so flushing on opening misses it. This is long enough for it to arrive.
 const BACKLOG: Duration = Duration::from_millis(100);
+/// An instrument on USB may start after it says so, and lose what is under way when it stops.
+const METER_MARGIN: Duration = Duration::from_millis(500);
 
 pub(crate) struct LabBench<'a> {
     site: &'a dyn Site,
@@ -91,7 +93,12 @@ impl Boards for LabBench<'_> {
         for node in 0..self.boards.len() {
             self.receive(node)?;
         }
+        let earlier = std::mem::take(&mut self.flashings);
         self.flashings = halted.iter().map(|board| board.record.clone()).collect();
+        // The wire check may have written the image for the trial.
+        for (flashing, earlier) in self.flashings.iter_mut().zip(earlier) {
+            flashing.written |= earlier.written;
+        }
         halted.into_iter().for_each(Halted::release);
         Ok(())
     }
@@ -117,7 +124,9 @@ impl Boards for LabBench<'_> {
 
 impl Meter for LabBench<'_> {
     fn arm(&mut self, longest: Duration) -> Result<(), Stop> {
-        self.meter.arm(longest)
+        self.meter.arm(longest + 2 * METER_MARGIN)?;
+        self.site.pause(METER_MARGIN);
+        Ok(())
     }
 
     fn drain(&mut self, sinks: &mut Sinks<'_>) -> Result<(), Stop> {
@@ -125,6 +134,7 @@ impl Meter for LabBench<'_> {
     }
 
     fn stop(&mut self, sinks: &mut Sinks<'_>) -> Result<(), Stop> {
+        self.site.pause(METER_MARGIN);
         self.meter.stop(sinks)
     }
 

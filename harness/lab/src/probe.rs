@@ -63,7 +63,7 @@ pub(crate) struct Flashing {
     board: String,
     probe: String,
     /// False if the image was there already.
-    written: bool,
+    pub written: bool,
     /// Its low bits keep clocks running in sleep, which raises the idle current.
     dbgmcu_cr_found: u32,
     dbgmcu_cr: u32,

@@ -4,14 +4,14 @@ use std::hash::{BuildHasher, RandomState};
 use std::sync::atomic::Ordering;
 
 use eesmr_experiment::Trial;
-use eesmr_rack::{Board, Kind, NodeOutput, Observer, Progress, Stop, run_trial};
+use eesmr_rack::{Bench, Board, Checkup, Kind, NodeOutput, Observer, Progress, Stop, run_trial};
 use eesmr_results::{Retry, file};
 use eesmr_rundir::{Crash, Ending, FORMAT, NodeRecord, TrialDir, TrialRecord};
 use sha2::{Digest, Sha256};
 
 use crate::progress::Tracker;
 use crate::retry::Attempts;
-use crate::{Error, Job, calibrate};
+use crate::{Error, Job, calibrate, wires};
 
 pub(crate) struct Attempt<'a> {
     pub trial: &'a Trial,
@@ -32,6 +32,7 @@ pub(crate) fn run(
     let boards: Vec<Board> = seats.iter().map(|&seat| all[seat].clone()).collect();
     let run_id = run_id(job, trial);
     let prepared = job.rack.bench(trial, seats).map_err(Stop::from).and_then(|mut bench| {
+        check_wires(job, &mut *bench, &boards)?;
         let rails = calibrate::rails(&mut *bench, &boards, (job.spec, attempts.calibration))?;
         Ok((bench, rails))
     });
@@ -77,6 +78,15 @@ pub(crate) fn run(
     let bare = record(attempt, run_id, ending);
     folder.write_record(&TrialRecord { duration_s, nodes, command_latencies_s, ..bare })?;
     Ok(blamed)
+}
+
+/// Before every attempt, since it takes seconds and a wire can move between two.
+fn check_wires(job: &Job<'_>, bench: &mut dyn Bench, boards: &[Board]) -> Result<(), Stop> {
+    if boards.iter().all(|board| board.wiring.is_none()) {
+        return Ok(());
+    }
+    let faults = wires::check(&mut Checkup::begin(bench, boards, job.image)?, boards)?;
+    faults.into_iter().next().map_or(Ok(()), |fault| Err(fault.into()))
 }
 
 fn blamed(stop: &Stop) -> Option<usize> {

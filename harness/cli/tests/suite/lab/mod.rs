@@ -2,6 +2,7 @@
 
 mod boards;
 mod jobs;
+mod meters;
 mod setup;
 
 use std::fs;
