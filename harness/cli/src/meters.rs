@@ -10,7 +10,7 @@ use eesmr_rack::{
     Board, Clock, Driver, Meter, RackFault, RackSpec, Sinks, Stop, seat_working_boards,
 };
 use eesmr_results::FileError;
-use eesmr_runner::short_duration;
+use eesmr_runner::{note, short_duration};
 
 /// A trial's expected duration is a guess, so a buffer must hold this much of it,
 const HEADROOM: f64 = 1.25;
@@ -76,11 +76,11 @@ pub fn check_buffers(spec: &RackSpec, trials: &[Trial]) -> Result<()> {
         );
     }
     if let Some((holds, trial, needed_gb)) = overflow(|trial| trial.timeout.as_secs_f64()) {
-        eprintln!(
+        note(format!(
             "warning: {holds}. That is enough for trial {} as expected; should it run to its \
              timeout, it would need {needed_gb} GB, and give a verdict but no energy",
             trial.id
-        );
+        ));
     }
     Ok(())
 }

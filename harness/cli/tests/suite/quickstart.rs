@@ -1,6 +1,7 @@
 //! The quickstart: its verdicts, and its figures against the emulator's truth.
 
 use std::collections::BTreeMap;
+use std::sync::LazyLock;
 
 use eesmr_analysis::Analyzer;
 use eesmr_results::{Node, Results, Source, Status};
@@ -8,8 +9,15 @@ use eesmr_rundir::RunDir;
 
 use crate::support::{Scratch, finish, repository};
 
+/// Shared with the test that compares the loopback rack against it, since it takes a while.
+pub static ON_THE_DEFAULT_RACK: LazyLock<Results> = LazyLock::new(run_and_check);
+
 #[test]
 fn the_quickstart_passes_with_true_figures() {
+    assert_eq!(ON_THE_DEFAULT_RACK.trials.len(), 3);
+}
+
+fn run_and_check() -> Results {
     let scratch = Scratch::new();
     scratch.copy(&repository().join("experiments/quickstart.yaml"), "quickstart.yaml");
     scratch.eesmr("run quickstart.yaml --out run").exits(0).says("emulated").says("radio_rx");
@@ -21,6 +29,7 @@ fn the_quickstart_passes_with_true_figures() {
     let du = finish(scratch.command("du").args(["-sb", "run"])).stdout;
     let bytes: u64 = du.split_whitespace().next().unwrap().parse().unwrap();
     assert!(bytes < 100_000_000, "the run takes {bytes} bytes");
+    results
 }
 
 fn check_verdicts(results: &Results) {

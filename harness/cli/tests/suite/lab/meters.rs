@@ -1,8 +1,13 @@
 //! Logic 2 under whole runs: its figures, and what becomes of a run when it or a wire fails.
 
-use eesmr_results::{Results, Source, Status};
+use std::ffi::OsString;
+use std::thread;
+use std::time::Duration;
+
+use eesmr_results::{Source, Status};
 
 use super::{Lab, RUN};
+use crate::quickstart::ON_THE_DEFAULT_RACK;
 use crate::support::{SMALL, finish, repository};
 
 const RACK: &str = "
@@ -40,10 +45,14 @@ impl Lab {
         assert!(trial.safety != Some(false) && trial.liveness != Some(false));
     }
 
+    fn meter_folder(&self) -> Option<OsString> {
+        let mut names = self.0.path("").read_dir().unwrap().map(|it| it.unwrap().file_name());
+        names.find(|name| name.to_string_lossy().starts_with("eesmr-logic2-"))
+    }
+
     #[track_caller]
     fn assert_no_export_is_left(&self) {
-        let mut names = self.0.path("").read_dir().unwrap().map(|it| it.unwrap().file_name());
-        assert_eq!(names.find(|name| name.to_string_lossy().starts_with("eesmr-logic2-")), None);
+        assert_eq!(self.meter_folder(), None);
     }
 }
 
@@ -54,9 +63,8 @@ fn the_quickstart_through_the_real_drivers_agrees_with_the_default_rack() {
     lab.0.copy(&repository().join("fixtures/racks/loopback.yaml"), "rack.yaml");
     lab.eesmr(RUN).exits(0).says("emulated");
     lab.assert_no_export_is_left();
-    lab.eesmr("run experiment.yaml --out direct").exits(0);
 
-    let [loopback, direct]: [Results; 2] = ["run", "direct"].map(|run| lab.0.results(run));
+    let (loopback, direct) = (lab.0.results("run"), &*ON_THE_DEFAULT_RACK);
     assert_eq!((loopback.source, loopback.trials.len()), (Source::Emulated, 3));
     for (ours, theirs) in loopback.trials.iter().zip(&direct.trials) {
         assert_eq!((ours.retries.len(), ours.view_changes), (0, theirs.view_changes));
@@ -67,7 +75,6 @@ fn the_quickstart_through_the_real_drivers_agrees_with_the_default_rack() {
                     all.fold((0.0, 0), |sum, it| (sum.0 + it.total_mj, sum.1 + it.count));
                 mj / count as f64
             });
-            println!("{} {name}: {ours_mj} mJ against {theirs_mj}", ours.id);
             assert!((ours_mj / theirs_mj - 1.0).abs() < 0.02, "{name}: {ours_mj} {theirs_mj}");
         }
     }
@@ -85,6 +92,28 @@ fn a_logic_2_that_is_absent_empty_or_hung_is_refused_before_anything_runs() {
         lab.eesmr(RUN).exits(3).says(cause).says(remedy);
         assert!(!lab.0.path("run").exists());
     }
+}
+
+#[test]
+fn a_logic_2_that_hangs_in_an_export_is_given_up_on() {
+    let lab =
+        Lab::metered(&RACK.replace("100 GB", "100 GB, timeout: 1 s"), &["hangs, call: export"]);
+    lab.eesmr(RUN).exits(3).says("meter m: Logic 2 at").says("did not answer").says("Restart");
+}
+
+#[test]
+fn a_terminated_run_closes_its_capture() {
+    let lab = Lab::metered(RACK, &[]);
+    lab.0.write("experiment.yaml", "name: long\nnodes: 3\nblocks: 30");
+    let mut run = lab.spawn(RUN);
+    // A meter's folder stays for as long as its capture is open.
+    while lab.meter_folder().is_none() {
+        assert_eq!(run.0.try_wait().unwrap(), None);
+        thread::sleep(Duration::from_millis(1));
+    }
+    finish(lab.0.command("sh").args(["-c", &format!("kill -TERM {}", run.0.id())])).exits(0);
+    assert_eq!(run.0.wait().unwrap().code(), Some(130));
+    lab.assert_no_export_is_left();
 }
 
 #[test]
@@ -180,7 +209,7 @@ fn a_channel_that_clips_gives_no_figures() {
 fn a_buffer_that_is_too_small_is_refused_with_one_that_fits() {
     let lab = Lab::metered(&RACK.replace("100 GB", "1 GB"), &[]);
     let check = "check experiment.yaml --rack rack.yaml";
-    let holds = "meter m: its buffer of 1 GB holds 80.0 s of 4 analog channels at 781250 S/s";
+    let holds = "meter m: its buffer of 1 GB holds 80 s of 4 analog channels at 781250 S/s";
     let refusal = lab.eesmr(RUN).exits(2).says(holds).stderr;
     assert!(!lab.0.path("run").exists());
     assert_eq!(lab.eesmr(check).exits(2).stderr, refusal);
