@@ -124,16 +124,20 @@ fn transmit() {
     if bytes.is_empty() {
         return;
     }
-    // The DMA's writes would leave the transmission-complete flag set.
-    // SAFETY: flags clear on a 0 and ignore a 1.
-    usart().sr().write(|w| unsafe { w.bits(0xFFFF) }.tc().clear());
     // SAFETY: the bytes are a static's, and stay as they are until they are consumed above.
     stream.m0ar().write(|w| unsafe { w.bits(bytes.as_ptr().expose_provenance() as u32) });
     stream.ndtr().write(|w| w.ndt().set(bytes.len() as u16));
     stream.cr().write(|w| {
         w.chsel().set(CHANNEL).dir().memory_to_peripheral().minc().set_bit().tcie().set_bit()
     });
-    stream.cr().modify(|_, w| w.en().set_bit());
+    // The DMA's writes leave the transmission-complete flag set, so it is cleared here, and only
+    // once the port has new bytes: until then the last of the old ones could set it again.
+    critical_section::with(|_| {
+        stream.cr().modify(|_, w| w.en().set_bit());
+        while usart().sr().read().txe().bit_is_set() && stream.cr().read().en().bit_is_set() {}
+        // SAFETY: flags clear on a 0 and ignore a 1.
+        usart().sr().write(|w| unsafe { w.bits(0xFFFF) }.tc().clear());
+    });
 }
 
 #[interrupt]
