@@ -17,9 +17,10 @@ pub struct Sizing {
     /// A proposal of the steady state.
     pub proposal_bytes: usize,
     pub largest_host_message_bytes: usize,
-    /// The most that a correct node can have waiting to be sent, whatever faulty nodes do.
-    /// Δ must let this much cross every hop of the longest path between correct nodes.
-    pub backlog: [Batch; 4],
+    /// The most that a correct node can have waiting to be sent, whatever faulty nodes do: in the
+    /// steady state, in a handover, on entering a view, and in its first rounds. Δ must let each
+    /// cross every hop of the longest path between correct nodes. Which is slowest is up to the link.
+    pub backlogs: [[Batch; 4]; 4],
     pub memory_bytes: usize,
     /// A bound, in Δ, on the time until all have committed `blocks` blocks under f faulty leaders.
     pub deadline_deltas: u64,
@@ -50,7 +51,7 @@ impl Config {
             largest_message_bytes: Lengths::of(self).largest(),
             proposal_bytes,
             largest_host_message_bytes: largest_host_message(self),
-            backlog: if on_air { backlog(self) } else { Default::default() },
+            backlogs: if on_air { backlogs(self) } else { Default::default() },
             memory_bytes: layout.total(),
             deadline_deltas: deadline_deltas(self),
         }
@@ -111,7 +112,7 @@ fn statuses(config: &Config) -> usize {
 
 /// Waits of at least Δ part the moments below, and a queue drains within Δ, so the worst backlog is
 /// that of one of them.
-fn backlog(config: &Config) -> [Batch; 4] {
+fn backlogs(config: &Config) -> [[Batch; 4]; 4] {
     let lengths = Lengths::of(config);
     let batch = |count, bytes| Batch { count, bytes };
     let signed = |count| batch(count, lengths.signed);
@@ -131,20 +132,15 @@ fn backlog(config: &Config) -> [Batch; 4] {
     };
     let early_statuses = statuses(config).min(config.faults.into());
     let steady = [batch(pipeline, lengths.proposal), signed(block_votes + blames), proofs, none];
-    let moments = [
+    if config.handover() == Handover::Trusted {
+        return [steady; 4];
+    }
+    [
+        steady,
         [certificate, signed(handover_messages(config) + early_statuses), none, none],
         [certificate, signed(statuses(config) + blames), proofs, none],
         [batch(1, lengths.new_view), signed(votes(config) + blames), proofs, round_2],
-    ];
-    if config.handover() == Handover::Trusted {
-        return steady;
-    }
-    moments.into_iter().fold(
-        steady,
-        |worst, moment| {
-            if stored(&moment) > stored(&worst) { moment } else { worst }
-        },
-    )
+    ]
 }
 
 fn stored(batches: &[Batch]) -> usize {
@@ -210,13 +206,14 @@ impl Layout {
         let replies = if config.options.clients { commands.min(crate::POOL_COMMANDS) } else { 0 };
         // A message to the host is encoded beside the payloads that it carries.
         let scratch = lengths.largest().max(2 * host_message);
+        let backlog = backlogs(config).iter().map(|moment| stored(moment)).fold(0, usize::max);
         Self {
             chain: Chain::memory_bytes(config),
             store,
             scratch,
             uplink: stored(&[batch(2, host_message), batch(2 * replies, REPLY_BYTES)]),
             events: stored(&[batch(3 * blocks + 2 * config.depth() + 12, EVENT_BYTES)]),
-            outbox: stored(&backlog(config)).saturating_add(OVERHEAD_BYTES + scratch),
+            outbox: backlog.saturating_add(OVERHEAD_BYTES + scratch),
         }
     }
 

@@ -2,7 +2,7 @@
 
 use std::rc::Rc;
 
-use eesmr_consensus::{Command, Event, Host, NodeId, NodeSet, Outcome, Replica};
+use eesmr_consensus::{Batch, Command, Event, Host, NodeId, NodeSet, Outcome, Replica};
 
 use crate::air::{Action, Air};
 use crate::judge::{Judge, Violation};
@@ -55,6 +55,7 @@ struct Network<'a> {
     air: Air,
     judge: Judge,
     backlog_bytes: usize,
+    backlog_messages: usize,
 }
 
 impl Scenario {
@@ -74,6 +75,13 @@ impl Scenario {
         for (&node, memory) in nodes.iter().zip(memory.chunks_mut(sizing.memory_bytes)) {
             actors.push(self.actor(node, actors.len() != usize::from(node), memory)?);
         }
+        let most = |measure: fn(&Batch) -> usize| {
+            sizing
+                .backlogs
+                .iter()
+                .map(|moment| moment.iter().map(measure).sum())
+                .fold(0, usize::max)
+        };
         let network = Network {
             scenario: self,
             now_us: 0,
@@ -81,7 +89,8 @@ impl Scenario {
             air: Air::new(self, hops, actors.len()),
             actors,
             judge: Judge::new(self.config, self.correct(), self.stretch > 1),
-            backlog_bytes: sizing.backlog.iter().map(|batch| batch.count * batch.bytes).sum(),
+            backlog_bytes: most(|batch| batch.count * batch.bytes),
+            backlog_messages: most(|batch| batch.count),
         };
         Ok(network.run(sizing.deadline_deltas * self.config.delta_us, meddle))
     }
@@ -247,8 +256,10 @@ impl Network<'_> {
         let now_us = self.now_us;
         let Actor { node, fault, is_twin, .. } = self.actors[index];
         self.actors[index].has_slot = false;
+        let backlog = || self.actors[index].replica.backlog();
         if fault.is_none()
-            && self.actors[index].replica.backlog().sum::<usize>() > self.backlog_bytes
+            && (backlog().sum::<usize>() > self.backlog_bytes
+                || backlog().count() > self.backlog_messages)
         {
             self.judge.flag(Violation::Overload { node });
         }

@@ -35,7 +35,8 @@ pub fn setup(node: u8, workload: Workload, tuning: Tuning) -> Setup {
         options: Options::default(),
     };
     let sizing = consensus.sizing();
-    let backlog = sizing.backlog.map(|batch| Batch { count: batch.count, bytes: batch.bytes });
+    let [_, handover, ..] = sizing.backlogs;
+    let backlog = handover.map(|batch| Batch { count: batch.count, bytes: batch.bytes });
     let requirements = Requirements {
         largest_message_bytes: sizing.largest_message_bytes,
         backlog: &backlog,

@@ -2,8 +2,8 @@
 
 use eesmr_consensus::Protocol::{Eesmr, EesmrCrash, SyncHotstuff, TrustedNode};
 use eesmr_consensus::RoleKind::{Crash, Equivocate, Silent};
-use eesmr_consensus::{Event, Leaders, Options, RoleKind};
-use eesmr_explore::{DELTA_US, NodeLog, Run, Scenario};
+use eesmr_consensus::{Event, Leaders, NodeSet, Options, Role, RoleKind};
+use eesmr_explore::{DELTA_US, Delays, Fault, NodeLog, Run, Scenario};
 
 use crate::{commit_views, commits, events, five, has, passing};
 
@@ -106,4 +106,18 @@ fn each_command_is_applied_once_across_a_view_change() {
         assert_eq!(results, [(1, 10), (2, 10), (3, 20), (4, 20)], "{protocol:?}");
         assert!(protocol == TrustedNode || run.outcomes[0].latency_us > 2 * DELTA_US);
     }
+}
+
+/// The handover has the most messages here, and the steady state the most bytes.
+#[test]
+fn the_sizing_covers_a_full_pipeline_with_two_proofs_behind_it() {
+    let mut scenario = Scenario::ring(Eesmr, 5, 1);
+    scenario.hearers.iter_mut().zip(0..).for_each(|(hearers, node)| {
+        *hearers = NodeSet::first(5).without(NodeSet::only(node));
+    });
+    scenario.faults.push(Fault::playing(0, Role::new(Equivocate)));
+    (scenario.delays, scenario.seed) = (Delays::Slots, 6_789_766_666_432_857_326);
+    with(scenario, |options| {
+        (options.pipeline, options.locked_status, options.partial_verification) = (3, true, true);
+    });
 }

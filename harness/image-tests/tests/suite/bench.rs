@@ -31,7 +31,8 @@ pub fn ring(nodes: u8, scheme: Scheme, tuning: Tuning) -> Vec<Setup> {
         options: Options::default(),
     };
     let sizing = consensus.sizing();
-    let backlog = sizing.backlog.map(|batch| Batch { count: batch.count, bytes: batch.bytes });
+    let [_, handover, ..] = sizing.backlogs;
+    let backlog = handover.map(|batch| Batch { count: batch.count, bytes: batch.bytes });
     let requirements = Requirements {
         largest_message_bytes: sizing.largest_message_bytes,
         backlog: &backlog,
