@@ -3,6 +3,7 @@
 # votes get a leader that crashes, as EESMR has no votes outside a view change.
 name: attacks
 link: tuned
+slot: 4.5 s            # fewer cycles in a Δ, so quicker to emulate
 blocks: 2
 sweep:
   protocol: [eesmr, sync-hotstuff]
