@@ -86,7 +86,7 @@ pub fn check_present(spec: &RackSpec, site: &dyn Site, needed: usize) -> Result<
         part: format!("rack {}", spec.name),
         node: None,
         cause: format!(
-            "{needed} boards are needed and {} are plugged in; no probe was found for {}",
+            "it has {} boards plugged in and needs {needed}; no probe was found for {}",
             present.len(),
             absent.join(", ")
         ),

@@ -11,6 +11,7 @@ use crate::exit::Exit;
 
 /// Measures each sensor's offset and gain at two known currents, and stores them beside the rack file.
 #[derive(clap::Args)]
+#[command(after_help = "Example:\n  eesmr rack calibrate lab.yaml --board b1")]
 pub struct Args {
     /// The rack file.
     rack: PathBuf,

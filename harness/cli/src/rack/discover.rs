@@ -30,6 +30,7 @@ boards:
 
 /// Writes a rack file with the boards that are plugged in.
 #[derive(clap::Args)]
+#[command(after_help = "Example:\n  eesmr rack discover --out lab.yaml")]
 pub struct Args {
     /// The file to write [default: standard output].
     #[arg(long, value_name = "FILE")]

@@ -14,6 +14,7 @@ use crate::exit::Exit;
 
 /// Checks every probe, port, radio and wire of a rack. It flashes the boards.
 #[derive(clap::Args)]
+#[command(after_help = "Example:\n  eesmr rack doctor lab.yaml")]
 pub struct Args {
     /// The rack file.
     rack: PathBuf,

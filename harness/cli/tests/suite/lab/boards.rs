@@ -124,7 +124,7 @@ fn a_rack_that_is_absent_or_too_small_is_refused_before_the_firmware_is_needed()
     let lab = Lab::new(&format!("{SMALL}firmware: {{ elf: rack.yaml }}"));
     lab.eesmr(RUN).exits(2).says("ELF");
     lab.0.copy(&repository().join("fixtures/racks/lab-15.yaml"), "rack.yaml");
-    lab.eesmr(RUN).exits(3).says("rack lab-15: 3 boards are needed and 0 are plugged in");
+    lab.eesmr(RUN).exits(3).says("rack lab-15: it has 0 boards plugged in and needs 3");
     assert!(!lab.0.path("run").exists());
     lab.0.write("experiment.yaml", "name: big\nnodes: 16");
     lab.eesmr(RUN).exits(2).says("needs 16 boards");
