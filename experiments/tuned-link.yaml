@@ -6,7 +6,7 @@ faults: 6
 k: 7
 signature: rsa-1024
 block_bytes: 16
-blocks: 3
+blocks: 2
 seed: 1
 cases:                 # each adds one step to the case before
   - { name: paper, link: paper }
