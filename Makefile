@@ -7,7 +7,7 @@ EESMR := target/release/eesmr
 VENV := target/venv/bin
 PYTHON_FILES = $(shell find firmware harness scripts -name target -prune -o -name '*.py' -print)
 
-.PHONY: run test lint bench baseline package release
+.PHONY: run test lint bench baseline paper package release
 
 run: release
 	@$(EESMR) run experiments/quickstart.yaml
@@ -38,6 +38,12 @@ baseline: release
 	rm -rf target/baseline
 	$(EESMR) run experiments/gate.yaml --out target/baseline
 	install -D -m 644 target/baseline/results.json reports/baseline/results.json
+
+# For a real rack: make paper RACK=my-rack.yaml PRIMITIVES_RACK=my-rack.yaml
+RACK := fixtures/racks/paper.yaml
+PRIMITIVES_RACK := fixtures/racks/paper-primitives.yaml
+paper: release
+	@$(EESMR) paper --rack "$(RACK)" --primitives-rack "$(PRIMITIVES_RACK)"
 
 package: release
 	scripts/package.sh $(EESMR) target/package-out

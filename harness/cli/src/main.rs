@@ -10,6 +10,7 @@ mod init;
 mod manual;
 mod merge;
 mod meters;
+mod paper;
 mod rack;
 mod report;
 mod run;
@@ -52,6 +53,7 @@ enum Command {
     Build(build::Args),
     Manual(manual::Args),
     Explore(eesmr_explore::Args),
+    Paper(paper::Args),
     Model(eesmr_model::command::Args),
     Topology(eesmr_model::topology::Args),
     Rack(rack::Args),
@@ -76,6 +78,7 @@ impl Command {
                 let violations = eesmr_explore::run(&args, out)?.violations;
                 Ok(if violations == 0 { Exit::Passed } else { Exit::VerdictFailed })
             }
+            Self::Paper(args) => paper::run(&args, out),
             Self::Model(args) => Ok(eesmr_model::command::run(&args, out).map(|()| Exit::Passed)?),
             Self::Topology(args) => {
                 let tolerates = eesmr_model::topology::run(&args, out)?;

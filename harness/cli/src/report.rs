@@ -5,12 +5,15 @@ use std::path::{Path, PathBuf};
 
 use anyhow::Result;
 use eesmr_analysis::Analyzer;
+use eesmr_experiment::plot::Plot;
+use eesmr_figures::Figure;
 use eesmr_results::{FILE_NAME, Results};
 use eesmr_rundir::RunDir;
+use eesmr_yaml::Document;
 
 use crate::exit::Exit;
 
-/// Writes a run's report.html, summary.md and junit.xml again.
+/// Writes a run's report.html, summary.md, junit.xml and figures again.
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  eesmr report runs/monday")]
 pub struct Args {
@@ -26,6 +29,17 @@ pub fn run(args: &Args, out: &mut dyn Write) -> Result<Exit> {
 pub fn write(results: &Results, directory: &Path, out: &mut dyn Write) -> Result<()> {
     let run =
         RunDir::exists(directory).then(|| Analyzer::new(RunDir::open(directory)?)).transpose()?;
-    let page = eesmr_report::write_run(results, run.as_ref(), directory)?;
+    let figures = run.as_ref().map(|it| figures(results, &it.run)).transpose()?.unwrap_or_default();
+    let page = eesmr_report::write_run(results, run.as_ref(), &figures, directory)?;
+    if !figures.is_empty() {
+        writeln!(out, "Figures: {}", directory.join("figures").display())?;
+    }
     Ok(writeln!(out, "Report:  {}", page.display())?)
+}
+
+/// The plots that the run's own copy of its experiment asks for.
+fn figures(results: &Results, run: &RunDir) -> Result<Vec<Figure>> {
+    let plots = Plot::read_all(&Document::load(&run.experiment_path())?)?;
+    let costs = run.costs()?;
+    Ok(plots.iter().map(|plot| Figure::of(plot, results, &costs)).collect())
 }

@@ -24,7 +24,7 @@ use crate::{analyze, check, rack};
 const RUNS: &str = "reports/runs";
 
 /// Builds the firmware, runs an experiment on a rack, and prints what each operation cost.
-#[derive(clap::Args)]
+#[derive(Default, clap::Args)]
 #[command(after_help = "Examples:
   eesmr run experiments/quickstart.yaml
   eesmr run nightly.yaml --out runs/part-2 --shard 2/4 --resume")]
@@ -49,6 +49,19 @@ pub struct Args {
     /// Also run every trial with this ELF, checkout or git revision, in turn, and gate on it.
     #[arg(long, value_name = "FIRMWARE")]
     baseline: Option<String>,
+}
+
+impl Args {
+    /// A run that takes up whatever `out` holds of it.
+    pub fn resuming(
+        experiment: &Path,
+        rack: Option<&Path>,
+        out: &Path,
+        jobs: Option<NonZeroUsize>,
+    ) -> Self {
+        let (rack, out) = (rack.map(Path::to_owned), Some(out.to_owned()));
+        Self { experiment: experiment.to_owned(), rack, out, jobs, resume: true, ..Self::default() }
+    }
 }
 
 pub fn run(args: &Args, out: &mut dyn Write) -> Result<Exit> {

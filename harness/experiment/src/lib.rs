@@ -39,6 +39,7 @@ pub const MAX_TRIALS: usize = 10_000;
 #[derive(Debug, Clone)]
 pub struct Experiment {
     pub name: String,
+    pub description: Option<String>,
     pub firmware: Firmware,
     pub trials: Vec<Trial>,
     pub plots: Vec<Plot>,
@@ -91,7 +92,8 @@ impl Experiment {
                 document.error(&Place::root().key("plots").index(index).key(key), cause, fix)
             })?;
         }
-        Ok(Self { name, firmware, trials, plots, text: document.text().to_owned() })
+        let description = file.description;
+        Ok(Self { name, description, firmware, trials, plots, text: document.text().to_owned() })
     }
 }
 

@@ -69,6 +69,17 @@ fn each_mistake_names_its_line_and_its_fix() {
         ("delta: 1e30", 3, "use 1 ms to"),
         ("budgets:\n  sign: {min_mj: 2, max_mj: 1}", 4, "no larger"),
         ("firmware:\n  elf: absent.elf", 4, "this file's folder"),
+        ("messages: 5", 3, "another `workload`"),
+        ("workload: kcasts", 2, "another `workload`"),
+        ("redundancy: 0", 3, "change this setting"),
+        ("plots:\n- {name: p, x: k, y: [blok]}", 4, "did you mean `block`?"),
+        ("plots:\n- {name: p, x: size, y: [block]}", 4, "use one of block_bytes"),
+        ("plots:\n- {name: p, x: k, y: []}", 4, "write `y: [block]`"),
+        ("plots:\n- {name: p, x: k, y: [block, block_time]}", 4, "plot of its own"),
+        ("plots:\n- {name: p, x: k, y: [send]}", 4, "`workload: kcasts`"),
+        ("plots:\n- {name: p, x: k, y: [block], only: {nodes: [7]}}", 4, "use one of 5"),
+        ("plots:\n- {name: p, x: k, y: [block], saving_over: 2}", 4, "use one of 3"),
+        ("plots:\n- {name: p, x: k, y: [block]}\n- {name: P, x: k, y: [block]}", 5, "rename"),
         ("format: 2", 3, "update eesmr"),
         ("repeat: 9000\nsweep: {seed: [1, 2]}", 3, "fewer values"),
     ] {
@@ -86,6 +97,32 @@ fn a_short_delta_is_allowed_with_a_warning() {
     let trial = parse("name: e\nnodes: 5\ndelta: 2 s").unwrap().trials.remove(0);
     assert_eq!(trial.delta(), Duration::from_secs(2));
     assert!(trial.warnings[0].contains("safety is not assured"));
+}
+
+#[test]
+fn a_workload_refuses_what_a_board_would() {
+    for (rest, fix) in [
+        ("kcasts\nk: 0", "use 1 to"),
+        ("kcasts\nk: 255", "use 1 to"),
+        ("kcasts\nmessages: 0", "use 1 to"),
+        ("kcasts\nmessage_bytes: 3", "from 4"),
+        ("kcasts\nmessage_bytes: 20 kB", "use fewer"),
+        ("kcasts\nsignature: p256", "another `workload`"),
+        ("primitives\nmessage_bytes: 65000", "use fewer"),
+    ] {
+        let message = parse(&format!("name: e\nworkload: {rest}")).unwrap_err();
+        assert!(message.starts_with("e.yaml:3:") && message.contains(fix), "{message}");
+    }
+    let trials = parse("name: e\nworkload: kcasts\nsweep: {k: [1, 63], link: [paper, tuned]}")
+        .unwrap()
+        .trials;
+    assert_eq!(trials.iter().map(|trial| trial.nodes()).collect::<Vec<_>>(), [2, 2, 64, 64]);
+}
+
+#[test]
+fn too_little_redundancy_is_allowed_with_a_warning() {
+    let trials = parse("name: e\nnodes: 5\nsweep: {redundancy: [2, 6]}").unwrap().trials;
+    assert!(trials[0].warnings[0].contains("2.97% of k-casts") && trials[1].warnings.is_empty());
 }
 
 #[test]

@@ -10,7 +10,7 @@ use eesmr_crypto::Scheme;
 use eesmr_results::{Node, Params, Results, Status, Trial};
 use serde_json::{Value, json};
 
-use crate::{Error, Protocol, System};
+use crate::{Error, Prices, Protocol, System, Work};
 
 /// The settings of the measured link that carry over to a modelled system.
 const LINK_SETTINGS: [&str; 6] = ["loss", "reliability", "redundancy", "drift", "slot", "delta"];
@@ -76,6 +76,15 @@ impl Measured {
         let trial = crate::plan(&settings).ok()?;
         let slot_s = f64::from(trial.schedule.slot_us) / 1e6;
         Some(Pace { block_s: deltas * trial.delta().as_secs_f64(), slot_s })
+    }
+
+    /// What a run would measure for a block: its messages and signatures, and the link's upkeep.
+    pub fn mj_per_block(&self, system: &System, protocol: Protocol) -> Option<f64> {
+        let prices = Prices { table: &self.table, medium: None, trusted_medium: "" };
+        let work = Work::block(system, protocol, 1.0 / f64::from(system.nodes));
+        let upkeep_mj =
+            self.upkeep_mj(system, &prices.counts(system, &work), self.pace(system, protocol)?)?;
+        Some(prices.work_mj(system, &work).ok()? + upkeep_mj)
     }
 
     /// One block every `block_s`. `None` if that is known to be faster than the protocol can go.

@@ -15,20 +15,26 @@ mod trend;
 use std::path::{Path, PathBuf};
 
 use eesmr_analysis::Analyzer;
+use eesmr_figures::Figure;
 use eesmr_gate::Night;
 use eesmr_results::{FileError, Results, file};
 
-/// Writes the three files into `directory`, and gives the path of the page. Without the run's
+pub use markdown::text as markdown_text;
+
+/// Writes the three files and the figures into `directory`, and gives the path of the page. Without the run's
 /// logs and traces, the page has everything but the timelines.
 pub fn write_run(
     results: &Results,
     run: Option<&Analyzer>,
+    figures: &[Figure],
     directory: &Path,
 ) -> Result<PathBuf, FileError> {
     file::write(&directory.join("summary.md"), markdown::summary(results).as_bytes())?;
     file::write(&directory.join("junit.xml"), junit::suite(results).as_bytes())?;
+    figures.iter().try_for_each(|figure| figure.save(&directory.join("figures")))?;
     let boards = run.map(|run| boards::collect(results, run)).transpose()?.unwrap_or_default();
-    let page = run_page::render(results, run.map(|run| &run.run.manifest.provenance), &boards);
+    let page =
+        run_page::render(results, run.map(|run| &run.run.manifest.provenance), figures, &boards);
     let path = directory.join("report.html");
     file::write(&path, page.as_bytes()).map(|()| path)
 }

@@ -40,7 +40,7 @@ pub(crate) fn summary(results: &Results) -> String {
 }
 
 /// Escapes whatever Markdown, HTML or a forge would act on.
-fn text(plain: &str) -> String {
+pub fn text(plain: &str) -> String {
     let escaped = plain.chars().map(|c| match c {
         '<' | '>' | '&' | '@' | '#' | ':' => format!("&#{};", c as u32),
         '\\' | '`' | '*' | '_' | '[' | ']' | '|' | '~' | '$' | '!' => format!("\\{c}"),

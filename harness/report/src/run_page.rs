@@ -2,6 +2,7 @@
 
 use std::collections::BTreeSet;
 
+use eesmr_figures::Figure;
 use eesmr_results::{Results, Source, Status, Trial, significant};
 use eesmr_rundir::Provenance;
 use maud::{Markup, PreEscaped, html};
@@ -15,11 +16,16 @@ const MOST_BARS: usize = 8;
 pub(crate) fn render(
     results: &Results,
     provenance: Option<&Provenance>,
+    figures: &[Figure],
     boards: &[TrialBoards],
 ) -> String {
     let charts = sweeps::charts(results);
     let body = html! {
         (overview(results))
+        @if !figures.is_empty() {
+            h2 { "Plots" }
+            @for plot in figures { figure.plot { (PreEscaped(plot.svg())) } }
+        }
         @if !charts.is_empty() {
             h2 { "Sweeps" }
             div.figures { @for chart in &charts { (chart.figure()) } }

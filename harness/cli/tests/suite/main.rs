@@ -6,6 +6,7 @@ mod input;
 mod lab;
 mod licences;
 mod mutation;
+mod paper;
 mod protocols;
 mod quickstart;
 mod repeatable;

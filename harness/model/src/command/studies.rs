@@ -27,12 +27,9 @@ pub(super) fn energy(model: &Model<'_>) -> Result<Table, Error> {
             worst_mj: energy.worst_mj(),
         };
         if let Some(link) = model.link() {
-            let counts = prices.counts(system, &mean_block(system, protocol));
-            let pace = link.pace(system, protocol);
-            let upkeep_mj = pace.and_then(|pace| link.upkeep_mj(system, &counts, pace));
             row.extend(row! {
-                block_s: pace.map(|pace| pace.block_s),
-                mj_per_block: upkeep_mj.map(|upkeep_mj| energy.best_mj + upkeep_mj),
+                block_s: link.pace(system, protocol).map(|pace| pace.block_s),
+                mj_per_block: link.mj_per_block(system, protocol),
             });
         }
         Ok(row)

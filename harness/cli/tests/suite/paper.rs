@@ -1,0 +1,165 @@
+//! `eesmr paper`, the experiments that it runs, and the model's prediction.
+
+use std::fs;
+
+use eesmr_results::Status;
+use yaml_serde::Value;
+
+use crate::support::{Scratch, repository};
+
+const RACKS: &str = "--rack racks/paper.yaml --primitives-rack racks/paper-primitives.yaml";
+
+fn scratch() -> Scratch {
+    let scratch = Scratch::new();
+    scratch.copy(&repository().join("fixtures/racks"), "racks");
+    scratch
+}
+
+fn text(scratch: &Scratch, name: &str) -> String {
+    String::from_utf8(scratch.read(name)).unwrap()
+}
+
+/// For each of the paper's experiments, what makes it small. Each replaces a key, or one of the sweep.
+fn cut(name: &str) -> &'static str {
+    match name {
+        "attack-costs" => "{nodes: 5, blocks: 1, sweep: {protocol: [eesmr]}, cases: [0, 7]}",
+        "ble" => "{messages: 12, sweep: {message_bytes: [256]}}",
+        "block-k" => "{nodes: 5, delta: 200, sweep: {k: [2, 3, 4], block_bytes: [16]}}",
+        "hashing" => "{messages: 2, sweep: {message_bytes: [64, 512, 2048]}}",
+        "kcast-reliability" => "{messages: 300, sweep: {k: [2], redundancy: [1, 2]}}",
+        "kcast-unicast" => "{sweep: {k: [2], message_bytes: [25]}}",
+        "leader-f" | "view-change" => "{nodes: 3, sweep: {faults: [1]}}",
+        "optimisations" => "{nodes: 3, faults: 1, blocks: 1, cases: [0, 9], sweep: {roles: [[]]}}",
+        "prediction" => "{blocks: 1, sweep: {nodes: [3, 4]}}",
+        "schemes" => "{nodes: 3, blocks: 1, sweep: {signature: [p256], protocol: [eesmr]}}",
+        "signatures" => "{messages: 2, sweep: {signature: [rsa-1024, ed25519]}}",
+        "total-n" => "{faults: 1, k: 2, blocks: 1, cases: [0, 1], sweep: {nodes: [3, 4]}}",
+        _ => panic!("{name} has no small cut; add one"),
+    }
+}
+
+/// `cases` lists the positions of the cases to keep.
+fn apply(file: &mut Value, cut: &Value) {
+    for (key, value) in cut.as_mapping().unwrap() {
+        match key.as_str().unwrap() {
+            "sweep" => apply(&mut file[key], value),
+            "cases" => {
+                let kept = value.as_sequence().unwrap().iter();
+                let kept = kept.map(|index| file[key][index.as_u64().unwrap() as usize].clone());
+                file[key] = Value::Sequence(kept.collect());
+            }
+            _ => file[key] = value.clone(),
+        }
+    }
+}
+
+#[test]
+fn a_small_cut_of_every_experiment_gives_every_figure_and_claim() {
+    let scratch = scratch();
+    let mut plots = vec!["model-region".to_owned(), "model-extrapolation".to_owned()];
+    for entry in fs::read_dir(repository().join("experiments/paper")).unwrap() {
+        let path = entry.unwrap().path();
+        let whole = eesmr_experiment::Experiment::load(&path).unwrap();
+        assert!(whole.trials.iter().all(|trial| trial.warnings.is_empty()), "{path:?}");
+        assert!(!whole.plots.is_empty(), "{path:?}");
+        plots.extend(whole.plots.iter().map(|plot| plot.file_stem()));
+        let mut file: Value = yaml_serde::from_str(&whole.text).unwrap();
+        apply(&mut file, &yaml_serde::from_str(cut(&whole.name)).unwrap());
+        scratch.write(&format!("cut/{}.yaml", whole.name), yaml_serde::to_string(&file).unwrap());
+    }
+    scratch.eesmr(&format!("paper cut {RACKS} --runs runs --out page")).exits(0);
+
+    let page = text(&scratch, "page/README.md");
+    for plot in plots {
+        assert!(text(&scratch, &format!("page/{plot}.csv")).lines().count() > 1, "{plot}");
+        let svg = text(&scratch, &format!("page/{plot}.svg"));
+        assert!(svg.contains("emulated") || svg.contains("priced"), "{plot}");
+        assert!(page.contains(&format!("({plot}.svg)")), "{plot}");
+    }
+    let claims = text(&scratch, "page/claims.csv");
+    let missing: Vec<&str> = claims.lines().filter(|row| row.contains("not run")).collect();
+    assert!(missing.len() == 1 && missing[0].contains("at n = 10"), "{claims}");
+    assert!(!page.contains("NaN") && page.contains("How well it predicts"), "{page}");
+
+    // With a proposal of 8 fragments and a vote of 6, at f = 1 and k = 2.
+    let fragment_mj = 5.3 + 2.0 * 9.98;
+    let ratio =
+        (2.0 * 400.0 + 20.0 + (8.0 + 2.0 * 6.0) * fragment_mj) / (400.0 + 8.0 * fragment_mj);
+    assert!(claims.contains(&format!("2.85× at n = 13,{ratio:.2}×,in direction")), "{claims}");
+    // 300 k-casts cannot show 99.99%.
+    assert!(
+        claims.lines().any(|row| row.contains("99.99% at k = 7") && row.ends_with(",no")),
+        "{claims}"
+    );
+    assert!(text(&scratch, "runs/ble/report.html").contains("Table 1: one BLE transfer"));
+}
+
+#[test]
+fn it_resumes_and_runs_again_only_what_was_edited() {
+    let scratch = scratch();
+    let file = |name: &str, rounds: u32, y: &str| {
+        let text = format!(
+            "name: {name}\nworkload: primitives\nmessages: {rounds}\nplots: [{{name: {name}, x: signature, y: [{y}]}}]"
+        );
+        scratch.write(&format!("files/{name}.yaml"), text);
+    };
+    let paper = |flags: &str| scratch.eesmr(&format!("paper files {flags} --runs runs --out page"));
+    file("a", 2, "sign");
+    file("b", 2, "sign");
+    paper(RACKS).exits(0);
+
+    file("a", 2, "verify");
+    file("b", 3, "sign");
+    paper("--no-run").exits(2).says("Run without --no-run");
+    let again = paper(RACKS).exits(0).says("The experiment has changed").says("1-b passed");
+    assert!(!again.stderr.contains("1-a passed"), "{}", again.stderr);
+    assert!(text(&scratch, "page/a.csv").contains("verify"));
+    assert_eq!(scratch.read("page/a.svg"), scratch.read("runs/a/figures/a.svg"));
+    let signs = |run| scratch.results(run).trials[0].nodes[0].operations["sign"].count;
+    assert_eq!([signs("runs/.earlier/b-1"), signs("runs/b")], [2, 3]);
+}
+
+#[test]
+fn listeners_count_the_losses_of_the_air() {
+    let scratch = scratch();
+    scratch.write(
+        "e.yaml",
+        "name: e\nworkload: kcasts\nk: 3\nredundancy: 1\nmessages: 1000\n\
+        cases: [{name: clear, loss: 0}, {name: lossy, loss: 30%}, {name: cut short, timeout: 5 s}]",
+    );
+    scratch.eesmr("run e.yaml --rack racks/paper.yaml --out run").exits(1).says("had not ended");
+    let [clear, lossy, short] = &scratch.results("run").trials[..] else { panic!() };
+    // A step of 33 ms holds one advert or two, and on average 33 / 25.
+    let failure = |adverts: i32| 1.0 - (1.0 - 0.3_f64.powi(adverts)).powi(3);
+    let expected = 0.68 * failure(1) + 0.32 * failure(2);
+    assert!((lossy.metrics["failure_rate"] - expected).abs() < 0.06, "{:?}", lossy.metrics);
+    assert!(clear.metrics["failure_rate"] < 0.01, "{:?}", clear.metrics);
+    // The profile's receiver draws 7.3 mA at 3.3 V, and the MCU a little to read each advert.
+    let radio_mj = 7.3 * 3.3 * 0.033;
+    assert!((1.0..1.15).contains(&(clear.metrics["receive_mj"] / radio_mj)), "{:?}", clear.metrics);
+    assert!(short.status == Status::Failed && short.metrics.is_empty());
+}
+
+#[test]
+fn costs_measured_on_five_nodes_predict_thirteen_within_ten_percent() {
+    let scratch = scratch();
+    for nodes in [5, 13] {
+        scratch.write(
+            "e.yaml",
+            format!(
+                "name: e\nnodes: {nodes}\nblocks: 1\nsweep: {{protocol: [eesmr, sync-hotstuff]}}"
+            ),
+        );
+        scratch.eesmr(&format!("run e.yaml --rack racks/paper.yaml --out {nodes}")).exits(0);
+    }
+    let model =
+        scratch.eesmr("model --measured 5 --nodes 13 --protocol eesmr,sync-hotstuff --json");
+    let model: serde_json::Value = serde_json::from_str(&model.exits(0).stdout).unwrap();
+    for index in 0..2 {
+        let (row, trial) = (&model["rows"][index], &scratch.results("13").trials[index]);
+        assert_eq!(row["protocol"], trial.params["protocol"]);
+        let error = row["mj_per_block"].as_f64().unwrap() / trial.mj_per_block.unwrap() - 1.0;
+        println!("{}: {:+.1}%", row["protocol"], 100.0 * error);
+        assert!(error.abs() < 0.1, "{row}: {:?}", trial.mj_per_block);
+    }
+}

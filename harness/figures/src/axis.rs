@@ -1,0 +1,94 @@
+//! An axis that is linear, logarithmic or a list of names.
+
+use std::ops::Range;
+
+use plotters::coord::ranged1d::{KeyPointHint, NoDefaultFormatting, Ranged, ValueFormatter};
+
+const MOST_TICKS: f64 = 6.0;
+/// Values beyond these sizes are drawn at the edge.
+const LIMITS: (f64, f64) = (1e-15, 1e15);
+
+#[derive(Debug, Clone)]
+pub(crate) struct Axis {
+    pub start: f64,
+    pub end: f64,
+    pub log: bool,
+    ticks: Vec<f64>,
+    names: Vec<String>,
+}
+
+impl Axis {
+    /// An axis around the values. A logarithmic one leaves out those that are not positive.
+    pub fn around(values: impl Iterator<Item = f64>, log: bool) -> Self {
+        let values = values.filter(|value| value.is_finite() && (!log || *value > 0.0));
+        let values: Vec<f64> = values.map(|value| value.clamp(-LIMITS.1, LIMITS.1)).collect();
+        let least = values.iter().copied().reduce(f64::min).unwrap_or(1.0);
+        let most = values.iter().copied().reduce(f64::max).unwrap_or(1.0);
+        if log {
+            return Self::logarithmic(least.max(LIMITS.0), most.max(LIMITS.0));
+        }
+        let width = if most - least > LIMITS.0 { most - least } else { most.abs().max(1.0) };
+        let decade = 10_f64.powf((width / MOST_TICKS).log10().floor());
+        let steps = [1.0, 2.0, 5.0].map(|factor| factor * decade);
+        let step =
+            steps.into_iter().find(|step| width / step <= MOST_TICKS).unwrap_or(10.0 * decade);
+        let step =
+            if values.iter().all(|value| value.fract() == 0.0) { step.max(1.0) } else { step };
+        let start = if least == 0.0 { 0.0 } else { least - 0.05 * width };
+        let end = most + 0.05 * width;
+        let first = (start / step).ceil();
+        let ticks =
+            (0..12).map(|index| (first + f64::from(index)) * step).filter(|&tick| tick <= end);
+        Self { start, end, log, ticks: ticks.collect(), names: Vec::new() }
+    }
+
+    fn logarithmic(least: f64, most: f64) -> Self {
+        let (low, high) =
+            ((least / 1.1).log10().floor() as i32, (most * 1.1).log10().ceil() as i32);
+        let ticks =
+            (low..=high).step_by((high - low) as usize / 8 + 1).map(|power| 10_f64.powi(power));
+        let (start, end) = (10_f64.powi(low), 10_f64.powi(high));
+        Self { start, end, log: true, ticks: ticks.collect(), names: Vec::new() }
+    }
+
+    /// The first name comes at the top.
+    pub fn of_names(names: Vec<String>) -> Self {
+        let ticks = (0..names.len()).map(|index| index as f64).collect();
+        Self { start: names.len() as f64 - 0.5, end: -0.5, log: false, ticks, names }
+    }
+}
+
+impl Ranged for Axis {
+    type FormatOption = NoDefaultFormatting;
+    type ValueType = f64;
+
+    fn map(&self, value: &f64, (from, to): (i32, i32)) -> i32 {
+        let scaled = |value: f64| if self.log { value.max(f64::MIN_POSITIVE).ln() } else { value };
+        let share = (scaled(*value) - scaled(self.start)) / (scaled(self.end) - scaled(self.start));
+        from + (share.clamp(0.0, 1.0) * f64::from(to - from)).round() as i32
+    }
+
+    fn key_points<Hint: KeyPointHint>(&self, hint: Hint) -> Vec<f64> {
+        if hint.weight().allow_light_points() { Vec::new() } else { self.ticks.clone() }
+    }
+
+    fn range(&self) -> Range<f64> {
+        self.start..self.end
+    }
+}
+
+impl ValueFormatter<f64> for Axis {
+    fn format_ext(&self, value: &f64) -> String {
+        if let Some(name) = self.names.get(*value as usize) {
+            return name.clone();
+        }
+        // Adding zero turns -0 into 0.
+        let text = (*value as f32 + 0.0).to_string();
+        let (sign, digits) = text.strip_prefix('-').map_or(("", &*text), |digits| ("−", digits));
+        if digits.contains('.') {
+            return format!("{sign}{digits}");
+        }
+        let groups = digits.as_bytes().rchunks(3).rev().map(String::from_utf8_lossy);
+        format!("{sign}{}", groups.collect::<Vec<_>>().join(","))
+    }
+}

@@ -1,0 +1,145 @@
+//! Reads a quantity from trials, measured or priced.
+
+use eesmr_costs::CostTable;
+use eesmr_experiment::plot::{Quantity, Who};
+use eesmr_results::{Node, Trial, binomial_bounds, mean_with_interval};
+
+use crate::Estimate;
+
+/// The two kinds of energy figure.
+#[derive(Debug, Clone, Copy)]
+pub enum Side<'a> {
+    Measured,
+    Priced(&'a CostTable),
+}
+
+/// The mean over trials that differ only in their seed. A measured one's interval joins their
+/// scatter with the instrument's systematic uncertainty.
+pub fn estimate(quantity: Quantity, side: Side<'_>, trials: &[&Trial]) -> Option<Estimate> {
+    if let (Quantity::FailureRate, Side::Measured) = (quantity, side) {
+        return failure_rate(trials);
+    }
+    let read = |trial: &&Trial| match side {
+        Side::Measured => measured(quantity, trial),
+        Side::Priced(costs) => Some((priced(quantity, trial, costs)?, 0.0)),
+    };
+    let (values, halves): (Vec<f64>, Vec<f64>) = trials.iter().filter_map(read).unzip();
+    let (value, scatter) = mean_with_interval(&values);
+    let half = scatter.unwrap_or(0.0).hypot(mean(halves)?);
+    (value + half).is_finite().then(|| Estimate::within(value, half))
+}
+
+/// The correct nodes that `who` stands for.
+pub fn nodes_of(trial: &Trial, who: Who) -> impl Iterator<Item = &Node> {
+    trial.correct_nodes().filter(move |node| match who {
+        Who::Node | Who::Network => true,
+        Who::Leader => trial.leader == Some(node.node),
+        Who::Follower => trial.leader.is_some_and(|leader| leader != node.node),
+    })
+}
+
+/// The value, and half the width of its interval.
+fn measured(quantity: Quantity, trial: &Trial) -> Option<(f64, f64)> {
+    let value = match quantity {
+        Quantity::Block(who) => over(trial, who, |node| node.mj_per_block)?,
+        Quantity::ViewChange(who) => {
+            over(trial, who, |node| node.view_change_mj)? / f64::from(trial.view_changes)
+        }
+        Quantity::AttackCost => trial.attack_cost.as_ref()?.extra_mj_per_block?,
+        Quantity::Send => *trial.metrics.get("send_mj")?,
+        Quantity::Receive => *trial.metrics.get("receive_mj")?,
+        Quantity::BlockTime => return Some((trial.duration_s / setting(trial, "blocks")?, 0.0)),
+        Quantity::Operation(name) => {
+            // A rough figure has no place among points with error bars.
+            let all = trial.pooled_operations().remove(name).filter(|all| !all.undersampled)?;
+            let half = all.ci95_mj.unwrap_or(0.0).hypot(all.systematic_mj.unwrap_or(0.0));
+            return Some((all.net_mj? / all.count as f64, half));
+        }
+        _ => return None,
+    };
+    Some((value, value.abs() * systematic_share(trial)))
+}
+
+fn priced(quantity: Quantity, trial: &Trial, costs: &CostTable) -> Option<f64> {
+    let bytes = || setting(trial, "message_bytes");
+    // The table's fragment is a reliable one, so it does not price a chosen redundancy.
+    let fragments = || {
+        let is_reliable =
+            trial.metrics.contains_key("failures") && !trial.params.contains_key("redundancy");
+        Some((bytes().filter(|_| is_reliable)? / f64::from(costs.fragment.bytes)).ceil())
+    };
+    let ble = || costs.medium("ble").ok();
+    let signature = || costs.signature(trial.params.get("signature")?.as_str()?).ok();
+    Some(match quantity {
+        Quantity::Block(who) => over(trial, who, |node| node.priced.as_ref()?.mj_per_block)?,
+        Quantity::ViewChange(who) => {
+            over(trial, who, |node| node.priced.as_ref()?.view_change_mj)?
+                / f64::from(trial.view_changes)
+        }
+        Quantity::AttackCost => trial.attack_cost.as_ref()?.extra_priced_mj_per_block?,
+        Quantity::Operation("sign") => signature()?.sign_mj,
+        Quantity::Operation("verify") => signature()?.verify_mj,
+        Quantity::Operation("hmac") => costs.signature("hmac").ok()?.sign_mj,
+        Quantity::Send => fragments()? * costs.fragment.send_mj,
+        Quantity::Receive => fragments()? * costs.fragment.receive_mj,
+        Quantity::UnicastSend => setting(trial, "k")? * ble()?.send_mj(bytes()?),
+        Quantity::UnicastReceive => ble()?.receive_mj(bytes()?),
+        Quantity::MulticastSend => ble()?.multicast_mj(bytes()?),
+        Quantity::Operation(_) | Quantity::BlockTime | Quantity::FailureRate => return None,
+    })
+}
+
+fn failure_rate(trials: &[&Trial]) -> Option<Estimate> {
+    let sum = |name: &str| trials.iter().filter_map(|trial| trial.metrics.get(name)).sum::<f64>();
+    let (failures, messages) = (sum("failures"), sum("messages"));
+    (messages >= 1.0).then(|| {
+        let (low, high) = binomial_bounds(failures as u64, messages as u64, 0.025);
+        Estimate { value: 100.0 * failures / messages, low: 100.0 * low, high: 100.0 * high }
+    })
+}
+
+fn over(trial: &Trial, who: Who, figure: impl Fn(&Node) -> Option<f64>) -> Option<f64> {
+    let count = if who == Who::Network { trial.correct_nodes().count() } else { 1 };
+    Some(count as f64 * mean(nodes_of(trial, who).filter_map(figure).collect())?)
+}
+
+/// The systematic uncertainty of the trial's operations, as a share of their energy.
+fn systematic_share(trial: &Trial) -> f64 {
+    let operations = || trial.correct_nodes().flat_map(|node| node.operations.values());
+    let unsure_mj: f64 =
+        operations().filter_map(|it| Some(it.systematic_mj? * it.count as f64)).sum();
+    let all_mj: f64 = operations().map(|it| it.total_mj).sum();
+    if all_mj > 0.0 { unsure_mj / all_mj } else { 0.0 }
+}
+
+fn setting(trial: &Trial, key: &str) -> Option<f64> {
+    trial.params.get(key)?.as_f64()
+}
+
+fn mean(values: Vec<f64>) -> Option<f64> {
+    (!values.is_empty()).then(|| mean_with_interval(&values).0)
+}
+
+/// The quantity's name in a legend, and on an axis that it shares with others of its kind.
+pub(crate) fn labels(quantity: Quantity) -> (&'static str, &'static str) {
+    let whose = |who| match who {
+        Who::Node => "a correct node",
+        Who::Leader => "the leader",
+        Who::Follower => "a follower",
+        Who::Network => "all correct nodes",
+    };
+    let message = "net energy per message";
+    match quantity {
+        Quantity::Block(who) => (whose(who), "net energy per block"),
+        Quantity::ViewChange(who) => (whose(who), "net energy per view change"),
+        Quantity::AttackCost => ("a correct node", "extra energy per block"),
+        Quantity::BlockTime => ("time", "board time per block"),
+        Quantity::Operation(name) => (name, "net energy per operation"),
+        Quantity::FailureRate => ("failures", "k-casts that missed a listener"),
+        Quantity::Send => ("sending a k-cast", message),
+        Quantity::Receive => ("receiving a k-cast", message),
+        Quantity::UnicastSend => ("sending k unicasts (Table 1)", message),
+        Quantity::UnicastReceive => ("receiving a unicast (Table 1)", message),
+        Quantity::MulticastSend => ("sending a multicast (Table 1)", message),
+    }
+}
