@@ -156,7 +156,7 @@ fn racks_profiles_and_cost_tables() {
 fn run_directories() {
     survives(60, "run -type f ! -name results.* ! -name *.yaml ! -name *.elf", |scratch, _| {
         let reported = RunDir::open(&scratch.path("run")).and_then(Analyzer::new).and_then(|run| {
-            eesmr_report::write_run(&run.results()?, Some(&run), &scratch.path("report"))
+            eesmr_report::write_run(&run.results()?, Some(&run), &[], &scratch.path("report"))
         });
         reported.is_ok()
     });
@@ -170,7 +170,7 @@ fn results_and_histories() {
             return false;
         };
         let (snapshot, settings) = (Snapshot::of(&results), Settings::default());
-        eesmr_report::write_run(&results, None, &scratch.path("report")).unwrap();
+        eesmr_report::write_run(&results, None, &[], &scratch.path("report")).unwrap();
         eesmr_report::write_trend(&nights, &scratch.path("report")).unwrap();
         eesmr_gate::compare(&nights[0].snapshot, &snapshot, &settings).is_ok()
             & eesmr_gate::judge_night(&nights, &snapshot, &settings).is_ok()
