@@ -21,5 +21,6 @@ plots:
     only: { roles: [honest] }
   - name: leader-view-change-against-f
     title: The new leader's energy per view change against f
+    note: One block after the fault, less one honest block. A silent leader is the paper's stalling one.
     x: faults
-    y: [leader_view_change]
+    y: [leader_attack_cost]

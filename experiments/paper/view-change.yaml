@@ -14,9 +14,9 @@ sweep:
 plots:
   - name: view-change-against-f
     title: The new leader's energy per view change against f
-    note: A silent leader is the paper's stalling one.
+    note: One block after the fault, less one honest block. A silent leader is the paper's stalling one.
     x: faults
-    y: [leader_view_change]
+    y: [leader_attack_cost]
   - name: view-change-and-block
     title: The leader's energy for one block, with any view change before it
     x: faults

@@ -60,7 +60,8 @@ pub enum Who {
 pub enum Quantity {
     Block(Who),
     ViewChange(Who),
-    AttackCost,
+    /// A block, less that of the same trial with no roles.
+    AttackCost(Who),
     BlockTime,
     /// One instance of the span of this name.
     Operation(&'static str),
@@ -80,7 +81,8 @@ named!(pub QuantityName(Quantity), "quantity", [
     ("view_change", Quantity::ViewChange(Who::Node)),
     ("leader_view_change", Quantity::ViewChange(Who::Leader)),
     ("follower_view_change", Quantity::ViewChange(Who::Follower)),
-    ("attack_cost", Quantity::AttackCost),
+    ("attack_cost", Quantity::AttackCost(Who::Node)),
+    ("leader_attack_cost", Quantity::AttackCost(Who::Leader)),
     ("block_time", Quantity::BlockTime),
     ("sign", Quantity::Operation("sign")),
     ("verify", Quantity::Operation("verify")),
@@ -105,7 +107,7 @@ impl Quantity {
 
     fn workloads(self) -> &'static [Kind] {
         match self {
-            Self::Block(_) | Self::ViewChange(_) | Self::AttackCost | Self::BlockTime => {
+            Self::Block(_) | Self::ViewChange(_) | Self::AttackCost(_) | Self::BlockTime => {
                 &[Kind::Consensus]
             }
             Self::Operation("hmac") => &[Kind::Primitives],

@@ -57,8 +57,9 @@ impl Figure {
             let along = group(members, x_of);
             for (index, quantity) in plot.y.iter().map(|name| name.0).enumerate() {
                 let line = figure.lines.len();
-                let found =
-                    sides.each_ref().map(|side| points(plot, (quantity, side.1), &along, line));
+                let found = sides
+                    .each_ref()
+                    .map(|side| points(plot, (quantity, side.1), &along, line, &results.trials));
                 if found.iter().all(Vec::is_empty) {
                     continue;
                 }
@@ -137,17 +138,18 @@ fn points(
     (quantity, side): (Quantity, Side<'_>),
     along: &Groups<'_>,
     line: usize,
+    run: &[Trial],
 ) -> Vec<Point> {
     let base = plot.saving_over.as_ref().map(|base| {
         let (_, trials) = along.iter().find(|(setting, _)| *setting == shown(base))?;
-        estimate(quantity, side, trials).filter(|base| base.value > 0.0)
+        estimate(quantity, side, trials, run).filter(|base| base.value > 0.0)
     });
     let point = |(setting, trials): &(String, Vec<&Trial>)| {
         let x = match plot.x_quantity {
-            Some(across) => estimate(across.0, side, trials)?.value,
+            Some(across) => estimate(across.0, side, trials, run)?.value,
             None => setting.parse().unwrap_or(0.0),
         };
-        let y = estimate(quantity, side, trials)?;
+        let y = estimate(quantity, side, trials, run)?;
         let y = match base {
             Some(_) if plot.saving_over.as_ref().is_some_and(|it| shown(it) == *setting) => {
                 return None;

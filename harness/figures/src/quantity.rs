@@ -14,14 +14,28 @@ pub enum Side<'a> {
 }
 
 /// The mean over trials that differ only in their seed. A measured one's interval joins their
-/// scatter with the instrument's systematic uncertainty.
-pub fn estimate(quantity: Quantity, side: Side<'_>, trials: &[&Trial]) -> Option<Estimate> {
+/// scatter with the instrument's systematic uncertainty. `run` has their honest twins.
+pub fn estimate(
+    quantity: Quantity,
+    side: Side<'_>,
+    trials: &[&Trial],
+    run: &[Trial],
+) -> Option<Estimate> {
     if let (Quantity::FailureRate, Side::Measured) = (quantity, side) {
         return failure_rate(trials);
     }
-    let read = |trial: &&Trial| match side {
+    let plain = |quantity, trial: &Trial| match side {
         Side::Measured => measured(quantity, trial),
         Side::Priced(costs) => Some((priced(quantity, trial, costs)?, 0.0)),
+    };
+    let read = |trial: &&Trial| {
+        let Quantity::AttackCost(who) = quantity else { return plain(quantity, trial) };
+        let honest = &trial.attack_cost.as_ref()?.honest;
+        let twins = run.iter().filter(|twin| honest.contains(&twin.id));
+        let (twins, halves): (Vec<f64>, Vec<f64>) =
+            twins.filter_map(|twin| plain(Quantity::Block(who), twin)).unzip();
+        let (own, half) = plain(Quantity::Block(who), trial)?;
+        Some((own - mean(twins)?, half.hypot(mean(halves)?)))
     };
     let (values, halves): (Vec<f64>, Vec<f64>) = trials.iter().filter_map(read).unzip();
     let (value, scatter) = mean_with_interval(&values);
@@ -45,7 +59,6 @@ fn measured(quantity: Quantity, trial: &Trial) -> Option<(f64, f64)> {
         Quantity::ViewChange(who) => {
             over(trial, who, |node| node.view_change_mj)? / f64::from(trial.view_changes)
         }
-        Quantity::AttackCost => trial.attack_cost.as_ref()?.extra_mj_per_block?,
         Quantity::Send => *trial.metrics.get("send_mj")?,
         Quantity::Receive => *trial.metrics.get("receive_mj")?,
         Quantity::BlockTime => return Some((trial.duration_s / setting(trial, "blocks")?, 0.0)),
@@ -76,7 +89,6 @@ fn priced(quantity: Quantity, trial: &Trial, costs: &CostTable) -> Option<f64> {
             over(trial, who, |node| node.priced.as_ref()?.view_change_mj)?
                 / f64::from(trial.view_changes)
         }
-        Quantity::AttackCost => trial.attack_cost.as_ref()?.extra_priced_mj_per_block?,
         Quantity::Operation("sign") => signature()?.sign_mj,
         Quantity::Operation("verify") => signature()?.verify_mj,
         Quantity::Operation("hmac") => costs.signature("hmac").ok()?.sign_mj,
@@ -85,7 +97,10 @@ fn priced(quantity: Quantity, trial: &Trial, costs: &CostTable) -> Option<f64> {
         Quantity::UnicastSend => setting(trial, "k")? * ble()?.send_mj(bytes()?),
         Quantity::UnicastReceive => ble()?.receive_mj(bytes()?),
         Quantity::MulticastSend => ble()?.multicast_mj(bytes()?),
-        Quantity::Operation(_) | Quantity::BlockTime | Quantity::FailureRate => return None,
+        Quantity::Operation(_)
+        | Quantity::AttackCost(_)
+        | Quantity::BlockTime
+        | Quantity::FailureRate => return None,
     })
 }
 
@@ -132,7 +147,7 @@ pub(crate) fn labels(quantity: Quantity) -> (&'static str, &'static str) {
     match quantity {
         Quantity::Block(who) => (whose(who), "net energy per block"),
         Quantity::ViewChange(who) => (whose(who), "net energy per view change"),
-        Quantity::AttackCost => ("a correct node", "extra energy per block"),
+        Quantity::AttackCost(who) => (whose(who), "extra energy per block"),
         Quantity::BlockTime => ("time", "board time per block"),
         Quantity::Operation(name) => (name, "net energy per operation"),
         Quantity::FailureRate => ("failures", "k-casts that missed a listener"),

@@ -1,6 +1,6 @@
 use eesmr_costs::CostTable;
 use eesmr_experiment::Experiment;
-use eesmr_results::{CORRECT, Node, Priced, Results, Source, Status, Trial};
+use eesmr_results::{AttackCost, CORRECT, Node, Priced, Results, Source, Status, Trial};
 
 use crate::Figure;
 
@@ -75,6 +75,27 @@ fn a_saving_is_against_the_named_case_and_failed_trials_are_counted_not_drawn() 
     });
     assert_eq!((values(&figure, 0), &figure.categories[..]), (vec![75.0], &["b".to_owned()][..]));
     assert!(figure.svg().contains("not passed: 1 trials"));
+}
+
+#[test]
+fn a_faults_cost_to_the_leader_is_against_the_honest_leader() {
+    let text = "nodes: 5\nsweep: {roles: [[], [{node: 0, role: silent}]]}\nplots: [{name: p, x: roles, y: [leader_attack_cost]}]";
+    let figure = figure(text, |trial| {
+        if trial.params["roles"][0].is_null() {
+            (trial.id, trial.leader) = ("twin".into(), Some(0));
+            return spend(trial, 10.0);
+        }
+        let (extra_s, extra_mj_per_block, extra_priced_mj_per_block) = Default::default();
+        trial.attack_cost = Some(AttackCost {
+            honest: vec!["twin".into()],
+            extra_s,
+            extra_mj_per_block,
+            extra_priced_mj_per_block,
+        });
+        spend(trial, 30.0);
+    });
+    assert_eq!([values(&figure, 0), values(&figure, 1)], [[21.0], [210.0]]);
+    assert_eq!(figure.categories, ["silent leader"]);
 }
 
 #[test]

@@ -54,7 +54,10 @@ impl Breakdown {
 
     /// The percentage of the measured energy that is the radio listening.
     pub fn listening_percent(&self) -> String {
-        number(100.0 * self.parts_mj.measured[3] / self.parts_mj.measured.iter().sum::<f64>())
+        format!(
+            "{:.2}",
+            100.0 * self.parts_mj.measured[3] / self.parts_mj.measured.iter().sum::<f64>()
+        )
     }
 
     /// Says which operations make up the difference between two, on each side.
@@ -67,7 +70,9 @@ impl Breakdown {
             parts.sort_by(|a, b| b.0.abs().total_cmp(&a.0.abs()));
             let shares: Vec<String> = parts
                 .iter()
-                .map(|(mj, word)| format!("{word} {:.0}%", 100.0 * mj / all_mj))
+                .map(|(mj, word)| {
+                    format!("{word} {}{}", if *mj < 0.0 { "" } else { "+" }, number(*mj))
+                })
                 .collect();
             let direction = if all_mj < 0.0 { "less" } else { "more" };
             format!("{} mJ {direction} ({})", number(all_mj.abs()), shares.join(", "))

@@ -5,6 +5,7 @@
 
 mod breakdown;
 mod claim;
+mod contrast;
 mod model;
 mod page;
 mod parts;

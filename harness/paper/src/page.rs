@@ -42,7 +42,7 @@ pub(crate) fn render(
         format!("- **Priced** is our firmware's counts of signatures and fragments, times the paper's costs. It is no measurement, and it is the one to compare with the paper.\n- **Measured** is the integral of the current on a board's MCU and radio, net of sleep power.{emulated}"),
         "## The claims".into(),
         table(&["Claim", "Paper", "Priced", "Holds?", &format!("Measured, {source}"), "Holds?"], 6, findings.iter().flat_map(linked)),
-        format!("A number holds within a factor of {TOLERANCE} of the paper's, and so does \"constant\"; a range holds if ours lies inside it. \"Linear\" needs R² ≥ {STRAIGHT}, and \"much more\" a factor of {MUCH_MORE}. *In direction*: the same side costs more, by another factor. *An input*: the price is the paper's own figure. ([CSV](claims.csv))"),
+        format!("A number holds within a factor of {TOLERANCE} of the paper's, and so does \"constant\"; a saving is judged by the energy that is left, and a range holds if ours lies inside it. \"Linear\" needs R² ≥ {STRAIGHT}, and \"much more\" a factor of {MUCH_MORE}. *In direction*: the same side costs more, by another factor. *An input*: the price is the paper's own figure. ([CSV](claims.csv))"),
         "## Why they differ".into(),
     ];
     for Finding { title, evidence, .. } in findings {

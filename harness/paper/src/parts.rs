@@ -121,7 +121,7 @@ fn kcast(trials: Selection<'_>) -> Option<Evidence> {
             step.setting("redundancy"),
         ),
         format!(
-            "A listener's radio is on throughout, at {} mW. The sender's is on only for each advert, and averages {} mW. The paper's figures come to {} mW and {} mW over its 200 ms. Its sensor sat on the MCU's jumper, so they are more likely an MCU kept awake than a radio; ours sleeps between adverts, and its sleep power is subtracted.",
+            "A listener's radio is on throughout, at {} mW. The sender's is on only for each advert, and averages {} mW. The paper's figures come to {} mW and {} mW over its 200 ms. Its sensor sat on the MCU's jumper, so they may not cover the same parts as ours. Our MCU sleeps between adverts, and adds little.",
             optional(trial.nodes.iter().skip(1).find_map(|node| power_mw(node, "radio_rx"))),
             optional(power_mw(trial.nodes.first()?, "radio_tx")),
             number(9.98 / 0.2),

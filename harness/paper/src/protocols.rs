@@ -5,12 +5,14 @@ use eesmr_experiment::plot::{Quantity, Who};
 use crate::Run;
 use crate::breakdown::Breakdown;
 use crate::claim::{Evidence, Finding, Reading, Verdict, line};
+use crate::contrast::Contrast;
 use crate::select::{Pair, Selection};
 use crate::text::{extent, number, range};
 
 const BLOCK: Quantity = Quantity::Block(Who::Node);
 const LEADER: Quantity = Quantity::Block(Who::Leader);
-const VIEW_CHANGE: Quantity = Quantity::ViewChange(Who::Leader);
+/// The paper's ψ_V = ψ_W − ψ_B, in a trial of one block.
+const VIEW_CHANGE: Quantity = Quantity::AttackCost(Who::Leader);
 const STALLING: &str = "silent leader";
 const EQUIVOCATING: &str = "equivocate leader";
 /// The least ratio that counts as "much more".
@@ -71,67 +73,6 @@ pub(crate) fn findings(runs: &[Run]) -> Vec<Finding> {
     ]
 }
 
-/// Two sets of trials, compared at each value of a setting that both have.
-struct Contrast<'a> {
-    ratios: Pair<Vec<f64>>,
-    settings: Vec<f64>,
-    /// The two at the largest value.
-    last: [Selection<'a>; 2],
-    last_ratio: Pair<f64>,
-}
-
-impl<'a> Contrast<'a> {
-    fn new(
-        over: &Selection<'a>,
-        under: &Selection<'a>,
-        key: &str,
-        quantity: Quantity,
-    ) -> Option<Self> {
-        let twin = |one: Selection<'a>| Some([one.clone(), under.at(key, one.setting(key))?]);
-        let pairs: Vec<_> = over.along(key).into_iter().filter_map(twin).collect();
-        let ratio = |[over, under]: &[Selection<'a>; 2]| {
-            Some(over.both(quantity)?.over(under.both(quantity)?))
-        };
-        Some(Self {
-            ratios: Pair::list(pairs.iter().map(ratio))?,
-            settings: pairs.iter().map(|pair| pair[0].setting(key)).collect(),
-            last: pairs.last()?.clone(),
-            last_ratio: ratio(pairs.last()?)?,
-        })
-    }
-
-    /// For a contrast along f.
-    fn scope(&self) -> String {
-        let [n, f, k] = ["nodes", "faults", "k"].map(|key| self.last[0].setting(key));
-        let listed =
-            |values: &[f64]| values.iter().map(|&it| number(it)).collect::<Vec<_>>().join(", ");
-        format!(
-            "The table gives n = {n}, f = {f}, k = {k}. At f = {}, the priced ratio is {}, and the {} one {}.",
-            self.settings.iter().map(f64::to_string).collect::<Vec<_>>().join(", "),
-            listed(&self.ratios.priced),
-            self.last[0].run.results.source,
-            listed(&self.ratios.measured),
-        )
-    }
-
-    fn breakdowns(&self, labels: [&str; 2], who: Who) -> Option<[Breakdown; 2]> {
-        Some([
-            Breakdown::new(labels[0], &self.last[0], who)?,
-            Breakdown::new(labels[1], &self.last[1], who)?,
-        ])
-    }
-
-    /// How many Δ the leader spent changing view, in each of the two.
-    fn view_change_deltas(&self) -> Option<[String; 2]> {
-        let deltas = |selection: &Selection<'_>| {
-            let trial = selection.first();
-            let phase = trial.nodes.get(trial.leader?)?.phases.get("view_change")?;
-            Some(number(phase.duration_s / trial.delta_s?))
-        };
-        Some([deltas(&self.last[0])?, deltas(&self.last[1])?])
-    }
-}
-
 fn both_protocols<'a>(trials: &Selection<'a>) -> Option<[Selection<'a>; 2]> {
     Some([trials.with("protocol", "eesmr")?, trials.with("protocol", "sync-hotstuff")?])
 }
@@ -162,15 +103,15 @@ fn view_change(trials: Selection<'_>) -> Option<Evidence> {
         let contrast = Contrast::new(&eesmr, &hotstuff, "faults", VIEW_CHANGE)?;
         let labels = [format!("EESMR, {word}"), format!("Sync HotStuff, {word}")];
         let [eesmr, hotstuff] = contrast.breakdowns([&labels[0], &labels[1]], Who::Leader)?;
-        let [own, other] = contrast.view_change_deltas()?;
+        let [own, other] = contrast.added_deltas()?;
         readings.push(contrast.last_ratio.map(|ratio| Reading::ratio(ratio, 2.05)));
         explanation.push(format!(
-            "**{word}.** {} The view change lasts {own}Δ in EESMR and {other}Δ in Sync HotStuff, and the measured ratio follows those times. {}",
-            contrast.scope(), eesmr.difference(&hotstuff),
+            "**A leader that is {word}.** {} The fault adds {own}Δ in EESMR and {other}Δ in Sync HotStuff, and the measured ratio follows those times. {} {}",
+            contrast.scope(), contrast.phase_only()?, eesmr.difference(&hotstuff),
         ));
         rows.extend([eesmr, hotstuff]);
     }
-    explanation.push("The paper does not say which fault its ratio is for. Ours covers the time from a node's blame until it is back in the steady state. The breakdown covers the whole trial, with its block. Neither protocol here sends again what flooding has delivered, so there is no certificate of blames.".into());
+    explanation.push("The paper does not say which fault its ratio is for. As in its analysis, a view change is the worst case less the best: the new leader's energy up to its first block, less an honest leader's. The breakdown is of that worst case. After an equivocation, Sync HotStuff floods a certificate for the first proposal as well as the new view's, which narrows the priced gap.".into());
     explanation.push(Breakdown::table(&rows.iter().collect::<Vec<_>>()));
     Some(Evidence { readings, explanation })
 }
@@ -191,7 +132,7 @@ fn saving(trials: Selection<'_>) -> Option<Evidence> {
     let at_ten = savings.map(|savings| match ten.map(|index| savings[index]) {
         Some(saving) => Reading::new(
             format!("{}%", number(saving)),
-            Verdict::near(saving, 64.0).or_direction(saving > 0.0),
+            Verdict::near(100.0 - saving, 100.0 - 64.0).or_direction(saving > 0.0),
         ),
         None => Reading::none(Verdict::NotRun),
     });
@@ -250,12 +191,8 @@ fn against_k(trials: Selection<'_>) -> Option<Evidence> {
         Pair::list(widths.iter().map(|it| Some(it.both(LEADER)?.over(it.both(follower)?))))?;
     let above = ratios.map(|ratios| {
         let (least, most) = extent(&ratios);
-        // A ratio of 1.00 shows that they are close, whichever way the last digit falls.
-        let verdict = if least >= 0.995 {
-            Verdict::near(most, 1.0).or_direction(true)
-        } else {
-            Verdict::Fails
-        };
+        let verdict =
+            if least > 1.0 { Verdict::near(most, 1.0).or_direction(true) } else { Verdict::Fails };
         Reading::new(format!("{}×", range(&ratios)), verdict)
     });
     let widest = widths.last()?;
@@ -265,8 +202,9 @@ fn against_k(trials: Selection<'_>) -> Option<Evidence> {
     );
     let explanation = vec![
         format!(
-            "Each further in-neighbour adds one copy of the proposal to the price, and one slot of listening in each cycle to the measurement. The leader differs only in signing where the others verify, which the paper's costs make dear. Measured, that is less than two sensors differ by. The breakdown is at k = {}.",
+            "Each further in-neighbour adds one copy of the proposal to the price, and one slot of listening in each cycle to the measurement. The leader differs only in signing where the others verify, which the paper's costs make dear. Measured, a signature costs less than a moment of listening, and the two listen to different numbers of slots in the trial's last, unfinished cycle. At k = {}: {}",
             widest.setting("k"),
+            leader.difference(&other),
         ),
         Breakdown::table(&[&leader, &other]),
     ];
@@ -285,14 +223,19 @@ fn stalling(trials: Selection<'_>) -> Option<Evidence> {
     let reading = contrast.last_ratio.map(|ratio| {
         Reading::new(
             format!("{}×", number(ratio)),
-            Verdict::of(ratio >= MUCH_MORE).or_direction(ratio >= 1.005),
+            Verdict::of(ratio >= MUCH_MORE).or_direction(ratio > 1.0),
         )
     });
-    let [stalled, equivocated] = contrast.view_change_deltas()?;
+    let [stalled, equivocated] = contrast.added_deltas()?;
     let explanation = vec![
-        format!("{} {}", contrast.scope(), stalling.difference(&equivocating)),
         format!(
-            "A proof of equivocation saves only the f + 1 blames. Both cases then need the same two rounds of f + 1 votes and a certificate, without which a committed block can be lost. The view change lasts {stalled}Δ after a stall and {equivocated}Δ after an equivocation. The wait before the first blame is in the breakdown, and not in the ratio."
+            "{} {} {}",
+            contrast.scope(),
+            contrast.phase_only()?,
+            stalling.difference(&equivocating)
+        ),
+        format!(
+            "A proof of equivocation saves the f + 1 blames, but it and the wasted proposal must be flooded too. Both cases then need the same two rounds of f + 1 votes and a certificate, without which a committed block can be lost. A stall adds {stalled}Δ of listening, with the wait before the first blame, and an equivocation {equivocated}Δ."
         ),
         Breakdown::table(&[&stalling, &equivocating]),
     ];

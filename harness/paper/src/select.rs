@@ -83,11 +83,19 @@ impl<'a> Selection<'a> {
     }
 
     pub fn measured(&self, quantity: Quantity) -> Option<f64> {
-        Some(estimate(quantity, Side::Measured, &self.repeats())?.value)
+        Some(estimate(quantity, Side::Measured, &self.repeats(), &self.run.results.trials)?.value)
     }
 
     pub fn priced(&self, quantity: Quantity) -> Option<f64> {
-        Some(estimate(quantity, Side::Priced(&self.run.costs), &self.repeats())?.value)
+        Some(
+            estimate(
+                quantity,
+                Side::Priced(&self.run.costs),
+                &self.repeats(),
+                &self.run.results.trials,
+            )?
+            .value,
+        )
     }
 
     pub fn both(&self, quantity: Quantity) -> Option<Pair<f64>> {
