@@ -13,6 +13,7 @@ plots:
     x: message_bytes
     y: [send, unicast_send]
     log: true
+    log_x: true
   - <<: *sender
     name: kcast-unicast-receiver
     title: "One reliable k-cast against k unicasts: a listener"

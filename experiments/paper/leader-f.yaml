@@ -15,12 +15,12 @@ sweep:
   faults: [2, 4, 6]
 plots:
   - name: leader-against-f
-    title: The leader's energy per block against f
+    title: The leader's energy per block against f, with k = f + 1
     x: faults
     y: [leader_block]
     only: { roles: [honest] }
   - name: leader-view-change-against-f
-    title: The new leader's energy per view change against f
+    title: The new leader's energy per view change against f, with k = f + 1
     note: One block after the fault, less one honest block. A silent leader is the paper's stalling one.
     x: faults
     y: [leader_attack_cost]

@@ -23,7 +23,7 @@ sweep:
 plots:
   - name: optimisations
     title: What each optimisation saves
-    note: The hop to a trusted node is in the priced figure only.
+    note: An option can change the derived Δ, and so the time spent listening, even with no fault. The hop to a trusted node is in the priced figure only.
     x: case
     y: [block]
     saving_over: none

@@ -13,7 +13,7 @@ sweep:
   faults: [1, 3, 5, 7]
 plots:
   - name: view-change-against-f
-    title: The new leader's energy per view change against f
+    title: The new leader's energy per view change against f, with k = f + 1
     note: One block after the fault, less one honest block. A silent leader is the paper's stalling one.
     x: faults
     y: [leader_attack_cost]

@@ -42,13 +42,22 @@ impl Axis {
         Self { start, end, log, ticks: ticks.collect(), names: Vec::new() }
     }
 
+    /// Ends at 1, 2 or 5 times a power of ten. A long axis has ticks only at the powers.
     fn logarithmic(least: f64, most: f64) -> Self {
-        let (low, high) =
-            ((least / 1.1).log10().floor() as i32, (most * 1.1).log10().ceil() as i32);
-        let ticks =
-            (low..=high).step_by((high - low) as usize / 8 + 1).map(|power| 10_f64.powi(power));
-        let (start, end) = (10_f64.powi(low), 10_f64.powi(high));
-        Self { start, end, log: true, ticks: ticks.collect(), names: Vec::new() }
+        let marks = |factors: &'static [f64], every: usize| {
+            let powers = (-16..=16)
+                .filter(move |power: &i32| (power.unsigned_abs() as usize).is_multiple_of(every));
+            powers.flat_map(move |power| {
+                factors.iter().map(move |factor| factor * 10_f64.powi(power))
+            })
+        };
+        let fine = || marks(&[1.0, 2.0, 5.0], 1);
+        let start = fine().take_while(|&mark| mark < least / 1.05).last().unwrap_or(least / 2.0);
+        let end = fine().find(|&mark| mark > most * 1.05).unwrap_or(most * 2.0);
+        let decades = (end / start).log10();
+        let ticks = if decades < 2.1 { fine() } else { marks(&[1.0], decades as usize / 8 + 1) };
+        let ticks = ticks.filter(|tick| (start..=end).contains(tick)).collect();
+        Self { start, end, log: true, ticks, names: Vec::new() }
     }
 
     /// The first name comes at the top.

@@ -41,7 +41,7 @@ impl<'a> Contrast<'a> {
         let listed =
             |values: &[f64]| values.iter().map(|&it| number(it)).collect::<Vec<_>>().join(", ");
         format!(
-            "The table gives n = {n}, f = {f}, k = {k}. At f = {}, the priced ratio is {}, and the {} one {}.",
+            "At n = {n} and f = {}, the priced ratio is {}, and the {} one {}. Single figures are for f = {f} and k = {k}.",
             self.settings.iter().map(f64::to_string).collect::<Vec<_>>().join(", "),
             listed(&self.ratios.priced),
             self.last[0].run.results.source,

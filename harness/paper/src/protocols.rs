@@ -220,10 +220,11 @@ fn stalling(trials: Selection<'_>) -> Option<Evidence> {
     )?;
     let [stalling, equivocating] =
         contrast.breakdowns(["stalling", "equivocating"], Who::Leader)?;
-    let reading = contrast.last_ratio.map(|ratio| {
+    let reading = contrast.ratios.clone().map(|ratios| {
+        let least = extent(&ratios).0;
         Reading::new(
-            format!("{}×", number(ratio)),
-            Verdict::of(ratio >= MUCH_MORE).or_direction(ratio > 1.0),
+            format!("{}×", range(&ratios)),
+            Verdict::of(least >= MUCH_MORE).or_direction(least > 1.0),
         )
     });
     let [stalled, equivocated] = contrast.added_deltas()?;
