@@ -71,7 +71,7 @@ impl FromStr for ScaledUnit {
         let lower = text.trim().trim_matches(['(', ')', '[', ']']).trim().to_lowercase();
         let word = lower.strip_suffix("dc").unwrap_or(&lower).trim_end();
         let with_prefix = |prefix: &str, scale: f64| {
-            let rest = word.strip_prefix(prefix)?;
+            let rest = word.strip_prefix(prefix)?.trim_start_matches([' ', '-', '_']);
             let (_, base, factor) = BASES.iter().find(|(names, ..)| names.contains(&rest))?;
             Some(Self { base: *base, scale: scale * factor })
         };
@@ -95,6 +95,21 @@ pub(crate) fn unit_in_name(name: &str) -> Option<ScaledUnit> {
         return Some(Unit::Volt.into());
     }
     let (stem, suffix) = lower.rsplit_once([' ', '_', '/']).unwrap_or(("", &lower));
+    // `(10 mA)` and `(mA/s)` are not what their last word says.
+    let open = stem.rsplit_once(['(', '[']).filter(|(_, open)| !open.contains([')', ']']));
+    if open.is_some_and(|(_, open)| {
+        open.contains(char::is_numeric) || lower[stem.len()..].starts_with('/')
+    }) {
+        return None;
+    }
+    // In `current m A` the prefix stands apart.
+    let (before, word) = stem.rsplit_once([' ', '_', '/', '(', '[']).unwrap_or(("", stem));
+    let joined = format!("{word}{suffix}");
+    let is_prefix = !before.is_empty() && PREFIXES.iter().any(|(names, _)| names.contains(&word));
+    if is_prefix && joined.parse::<ScaledUnit>().is_ok() && !word.is_empty() {
+        // `vdd_p_v` and `rail_n_a` may be names, so a lone letter settles nothing.
+        return joined.parse().ok().filter(|_| word.chars().count() > 1);
+    }
     // `Channel A` and `phase_w` are names: a letter is a unit only after the quantity that it fits.
     let fits = |words: &[&str], symbols: &[&str]| {
         words.iter().any(|word| stem.contains(word)) || symbols.contains(&stem)
@@ -140,4 +155,26 @@ pub(crate) fn is_rate(rate_hz: f64) -> bool {
 /// Whether a capture could hold this time. The bound keeps every product of times and values finite.
 pub(crate) fn is_time(time_s: f64) -> bool {
     time_s.abs() <= 1e20
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_prefix_or_factor_that_stands_apart_is_never_dropped() {
+        for (name, scale) in [
+            ("Current (M A)", Some(1e-3)),
+            ("Current [micro-amps]", Some(1e-6)),
+            ("Current milli amps", Some(1e-3)),
+            ("Current (in mA)", Some(1e-3)),
+            ("Current (CH1) mA", Some(1e-3)),
+            ("current_m_a", None),
+            ("Current (10 mA)", None),
+            ("Current (x100 uA)", None),
+            ("Slew (mA/s)", None),
+        ] {
+            assert_eq!(unit_in_name(name).map(|unit| unit.scale), scale, "{name}");
+        }
+    }
 }

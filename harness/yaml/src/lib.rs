@@ -121,7 +121,21 @@ impl Document {
     fn syntax_error(&self, error: &yaml_serde::Error) -> Diagnostic {
         let message = error.to_string();
         let position = error.location().map_or((1, 1), |at| (at.line(), at.column()));
-        let fix = if message.contains("duplicate entry") {
+        let lines_so_far = || self.text.lines().take(position.0);
+        // Where YAML wants a space. Within a value one is harmless.
+        let has_hard_space = |line: &str| {
+            let line = line.split('#').next().unwrap_or_default().trim_start_matches(' ');
+            line.starts_with('\u{a0}') || line.contains(":\u{a0}") || line.contains("-\u{a0}")
+        };
+        if let Some(index) = lines_so_far().position(has_hard_space) {
+            let fix =
+                "replace it with an ordinary space; it comes with text pasted from a web page";
+            let cause = "this line holds a no-break space";
+            return Diagnostic::new(&self.path, cause, fix).at(&self.text, (index + 1, 1));
+        }
+        let fix = if lines_so_far().any(|line| line.starts_with("```")) {
+            "remove the ``` lines, which are Markdown"
+        } else if message.contains("duplicate entry") {
             "keep one of the two"
         } else if message.contains("limit") {
             "split the file, or use a sweep"

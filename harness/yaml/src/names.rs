@@ -102,10 +102,17 @@ pub(crate) fn reword(message: &str) -> (String, String) {
             return (format!("unknown {what} {typed}"), suggest(typed.trim_matches('`'), &known));
         }
     }
+    let quoted = found.strip_prefix("invalid type: string ").map(|text| text.trim_matches('"'));
+    if quoted.is_some_and(|text| text.parse::<f64>().is_ok() || text.parse::<bool>().is_ok())
+        && !expected.contains("struct")
+        && expected != "a sequence"
+    {
+        return ("quotes make this value text".into(), "remove the quotes".into());
+    }
     let expected = match expected {
         "u8" => "a whole number from 0 to 255",
         "u16" => "a whole number from 0 to 65535",
-        "u32" | "u64" | "usize" => "a whole number, 0 or more, without quotes",
+        "u32" | "u64" | "usize" => "a whole number, 0 or more",
         "f32" | "f64" => "a number",
         "a sequence" => "a list, such as [1, 2]",
         "a boolean" => "true or false",

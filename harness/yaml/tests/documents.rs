@@ -42,6 +42,9 @@ fn each_fault_is_found_on_its_own_line() {
         ("# note\ntimers:\n- count: 1", "t.yaml:3:", "add `period`"),
         ("timers: []\n\ntimers: []", "t.yaml:3:", "keep one"),
         ("timers:\n\t- 1", "t.yaml:2:", "not tabs"),
+        ("# note\nx-a:\u{a0}1\ntimers: []", "t.yaml:2:", "no-break space"),
+        ("```yaml\ntimers: []\n```", "t.yaml:1:", "Markdown"),
+        ("timers:\n- {count: '1', period: 1}", "t.yaml:2:", "remove the quotes"),
         ("", "t.yaml:1:", "eesmr init"),
     ] {
         let message = error(text);
