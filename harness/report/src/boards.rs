@@ -6,6 +6,7 @@ use eesmr_analysis::{Analyzer, Capture, NodeData};
 use eesmr_control::Event;
 use eesmr_energy::{Calibration, Cut, Energy, Instance, Line, RailTrace};
 use eesmr_results::{FileError, Results, Status, Trial};
+use rayon::prelude::*;
 use serde::Serialize;
 
 /// Shared by all the boards on a page. An item (span, bin, line) takes about 40 bytes.
@@ -71,13 +72,12 @@ pub(crate) fn collect(
     let view = |trial: &Trial| {
         let folder = analyzer.run.trial(&trial.id);
         let record = folder.record()?;
-        let nodes = record.nodes.iter().enumerate();
-        let nodes = nodes.map(|(node, noted)| {
+        let nodes = record.nodes.par_iter().enumerate().map(|(node, noted)| {
             Ok(board(&noted.role, &analyzer.node(&folder, node, noted)?, items))
         });
         Ok(TrialBoards { id: trial.id.clone(), nodes: nodes.collect::<Result<_, FileError>>()? })
     };
-    trials.into_iter().map(view).collect()
+    trials.into_par_iter().map(view).collect()
 }
 
 fn micro(value: f64) -> i64 {
