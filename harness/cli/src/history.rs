@@ -1,6 +1,6 @@
 //! `eesmr history`.
 
-use std::io::Write;
+use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
@@ -58,7 +58,11 @@ pub fn run(args: &Args, out: &mut dyn Write) -> Result<Exit> {
             let commit = commit.clone().or(run_commit);
             let (number, judgement) =
                 History::at(store).add(snapshot, time, commit, &gate.settings())?;
-            eprintln!("Stored as night {number}. Trend: {}", draw(store)?.display());
+            _ = writeln!(
+                io::stderr(),
+                "Stored as night {number}. Trend: {}",
+                draw(store)?.display()
+            );
             return gate.present(&judgement, out);
         }
         Command::Accept { store, night, reason } => {

@@ -103,8 +103,8 @@ pub fn run(args: &Args, out: &mut dyn Write) -> Result<(), Error> {
             file::write_with(&path, |out| session::write(&timeline, grid, out))?;
         }
     }
-    eprintln!("note: the {} {REDUCED}", timeline.source);
-    notes.iter().for_each(|note| eprintln!("note: {note}"));
+    _ = writeln!(io::stderr(), "note: the {} {REDUCED}", timeline.source);
+    notes.iter().for_each(|note| _ = writeln!(io::stderr(), "note: {note}"));
     writeln!(out, "{}", path.display()).map_err(Error::Output)
 }
 

@@ -1,10 +1,11 @@
 //! Builds images into a cache that every run of one user shares.
 
+use std::env;
 use std::ffi::OsStr;
 use std::fs::{self, File, TryLockError};
+use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
-use std::{env, io};
 
 use crate::sources::Sources;
 use crate::{Error, file_error};
@@ -24,7 +25,11 @@ pub(crate) fn cached(sources: &Sources) -> Result<PathBuf, Error> {
 
     let _lock = lock(&cache.join("build.lock")).map_err(file_error(&cache))?;
     if !elf.is_file() {
-        eprintln!("Building the firmware for the NUCLEO-F401RE in {}", workspace.display());
+        _ = writeln!(
+            io::stderr(),
+            "Building the firmware for the NUCLEO-F401RE in {}",
+            workspace.display()
+        );
         sources.mirror_to(&workspace).map_err(file_error(&workspace))?;
         let mut build = cross_cargo(sources, &workspace);
         build.args(["build", "--release", "--locked", "--package", PACKAGE]).stdout(io::stderr());
@@ -51,7 +56,7 @@ fn cache_folder() -> PathBuf {
 fn lock(path: &Path) -> io::Result<File> {
     let file = File::create(path)?;
     if let Err(TryLockError::WouldBlock) = file.try_lock() {
-        eprintln!("Waiting for another run to finish building its firmware");
+        _ = writeln!(io::stderr(), "Waiting for another run to finish building its firmware");
     }
     file.lock()?;
     Ok(file)

@@ -1,5 +1,6 @@
 //! The emulated rack, which the probes, the ports and the meters share.
 
+use std::io::{self, Write};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
@@ -65,7 +66,10 @@ fn unless_stopped<T>(outcome: Result<T, Error>, boards: &[Board]) -> Option<T> {
         && reason != Reason::Lockup
     {
         let name = &boards[board].name;
-        eprintln!("warning: the emulator stopped board {name} at {pc:#010x}: {reason}");
+        _ = writeln!(
+            io::stderr(),
+            "warning: the emulator stopped board {name} at {pc:#010x}: {reason}"
+        );
     }
     outcome.ok()
 }

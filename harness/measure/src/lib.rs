@@ -44,7 +44,7 @@ pub enum Error {
 pub fn run(args: &Args) -> Result<(), Error> {
     let report = progress::shown(|progress| measure(args, progress))?;
     for warning in &report.warnings {
-        eprintln!("warning: {warning}");
+        _ = writeln!(io::stderr(), "warning: {warning}");
     }
     let mut out = BufWriter::new(io::stdout().lock());
     let written = if args.json {
@@ -62,7 +62,7 @@ pub fn run(args: &Args) -> Result<(), Error> {
     }
     match report.unsettled {
         Some(why) if args.asks_for_energy() => return Err(Error::Unsettled(why)),
-        Some(why) => eprintln!("note: {why}"),
+        Some(why) => _ = writeln!(io::stderr(), "note: {why}"),
         None => {}
     }
     Ok(())

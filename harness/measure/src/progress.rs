@@ -1,6 +1,6 @@
 //! Progress on standard error, for reads that take long enough to need it.
 
-use std::io::{self, IsTerminal};
+use std::io::{self, IsTerminal, Write};
 use std::sync::Mutex;
 use std::time::{Duration, Instant};
 
@@ -23,7 +23,7 @@ pub fn shown<T>(read: impl FnOnce(Progress<'_>) -> T) -> T {
             now if now < *due => {}
             _ if is_terminal => bar.set_position((share * STEPS as f64) as u64),
             now => {
-                eprintln!("reading: {:.0}%", 100.0 * share);
+                _ = writeln!(io::stderr(), "reading: {:.0}%", 100.0 * share);
                 *due = now + LINE_EVERY;
             }
         }

@@ -66,7 +66,8 @@ fn chosen<'a>(boards: &'a [Board], names: &[String]) -> Result<Vec<(usize, &'a B
 /// Asks again for what is not a current near the one wanted, such as one typed in amperes.
 fn ask(input: &mut dyn BufRead, sensor: &str, wanted_a: f64, supply_v: f64) -> Result<f64> {
     let wanted_ma = wanted_a * 1e3;
-    eprintln!(
+    _ = writeln!(
+        io::stderr(),
         "{sensor}: put about {:.0} Ω and an ammeter in place of its load, for {wanted_ma:.1} mA.",
         supply_v / wanted_a
     );
