@@ -5,6 +5,7 @@ mod gate;
 mod input;
 mod lab;
 mod licences;
+mod manual;
 mod mutation;
 mod paper;
 mod protocols;
