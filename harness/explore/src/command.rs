@@ -12,6 +12,9 @@ use crate::{Findings, Scenario, ScenarioError, Space};
 
 /// Search adversarial schedules for violations of safety, progress and the view-change bound
 #[derive(Clone, Debug, clap::Args)]
+#[command(after_help = "Examples:
+  eesmr explore --protocol sync-hotstuff --scenarios 100000 --seed 2
+  eesmr explore --stretch 8")]
 pub struct Args {
     /// eesmr, eesmr-crash, sync-hotstuff or trusted-node
     #[arg(long, default_value = "eesmr", value_parser = parse_protocol)]

@@ -1,13 +1,13 @@
 //! Tallies analyses against the truth.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashSet};
 
 use eesmr_energy::{Energy, Instance};
 
 use crate::truth::{TrueInstance, TrueInstances};
 
-/// A glitch this close to an edge can stand in for it.
-const SLACK_S: f64 = 5e-6;
+/// A glitch this close to an edge can stand in for it. Another span's edge never can.
+const SLACK_S: f64 = 20e-6;
 
 #[derive(Default)]
 pub struct Score {
@@ -28,10 +28,21 @@ struct Mean {
 impl Score {
     pub fn add(&mut self, energy: &Energy, truth: &TrueInstances) {
         let mut attributed = 0;
+        let ends_s = truth.values().flatten().flat_map(|it| [it.start_s, it.end_s]);
+        let true_edges: HashSet<u64> = ends_s.map(f64::to_bits).collect();
+        let find = |instance, candidates| find(instance, candidates, &true_edges);
         for (name, operation) in &energy.operations {
             let candidates = truth.get(name).map_or(&[][..], Vec::as_slice);
             let found: Vec<_> =
                 operation.instances.iter().filter_map(|i| find(i, candidates)).collect();
+            for wrong in operation.instances.iter().filter(|i| find(i, candidates).is_none()) {
+                let distance_s = |it: &&TrueInstance| (it.start_s - wrong.start_s).abs();
+                let nearest =
+                    candidates.iter().min_by(|a, b| distance_s(a).total_cmp(&distance_s(b)));
+                let (case, nearest) =
+                    (self.attributed_shares.len(), nearest.map(|it| it.start_s..it.end_s));
+                println!("case {case}: no {name} is at {wrong:?}; the nearest is {nearest:?}");
+            }
             self.instances += operation.count;
             self.wrong_names += operation.count - found.len();
             attributed += found.len();
@@ -101,11 +112,19 @@ impl Figures {
     }
 }
 
-fn find<'a>(instance: &Instance, candidates: &'a [TrueInstance]) -> Option<&'a TrueInstance> {
+fn find<'a>(
+    instance: &Instance,
+    candidates: &'a [TrueInstance],
+    true_edges: &HashSet<u64>,
+) -> Option<&'a TrueInstance> {
     let first = candidates.partition_point(|it| it.start_s < instance.start_s - SLACK_S);
     let mut near =
         candidates[first..].iter().take_while(|it| it.start_s <= instance.start_s + SLACK_S);
-    near.find(|it| (it.end_s - instance.end_s).abs() <= SLACK_S)
+    let fits = |found_s: f64, true_s: f64| {
+        let is_glitch = || !true_edges.contains(&found_s.to_bits());
+        found_s == true_s || (found_s - true_s).abs() <= SLACK_S && is_glitch()
+    };
+    near.find(|it| fits(instance.start_s, it.start_s) && fits(instance.end_s, it.end_s))
 }
 
 fn mean(values: impl Iterator<Item = f64>) -> f64 {
