@@ -4,3 +4,4 @@ blocks: 1
 firmware: { elf: firmware.elf }
 cases:
   - { name: equivocating, roles: [{ node: 0, role: equivocate }] }
+  - { name: honest }
