@@ -14,7 +14,7 @@ run: release
 
 test: lint
 	cd firmware && cargo test $(HOST_FIRMWARE)
-	cargo test --locked --workspace $(WITH_SIGROK)
+	cargo test --locked --workspace --no-fail-fast $(WITH_SIGROK)
 	scripts/test-install.sh
 
 lint:

@@ -10,7 +10,7 @@ use eesmr_experiment::{Experiment, file_name};
 use eesmr_paper::Run;
 use eesmr_results::Results;
 use eesmr_rundir::RunDir;
-use eesmr_runner::Error as RunError;
+use eesmr_runner::{Error as RunError, note};
 
 use crate::exit::Exit;
 use crate::run;
@@ -53,7 +53,7 @@ pub fn run(args: &Args, out: &mut dyn Write) -> Result<Exit> {
     for (index, (path, experiment)) in experiments.iter().enumerate() {
         let directory = args.runs.join(file_name(&experiment.name));
         if !args.no_run {
-            eprintln!("{} of {}: {}", index + 1, experiments.len(), path.display());
+            note(format_args!("{} of {}: {}", index + 1, experiments.len(), path.display()));
             bring_up_to_date(args, (path, experiment), &directory)?;
         }
         let results = Results::load(&directory)?;
@@ -126,7 +126,7 @@ fn bring_up_to_date(
         fs::create_dir_all(&folder)
             .and_then(|()| fs::rename(directory, &kept))
             .with_context(|| format!("cannot move {} aside", directory.display()))?;
-        eprintln!("The {what} has changed. The earlier run is now {}", kept.display());
+        note(format_args!("The {what} has changed. The earlier run is now {}", kept.display()));
         resume()
     })
 }
