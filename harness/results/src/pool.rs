@@ -56,7 +56,7 @@ impl Operation {
     pub fn pooled(parts: &[&Self]) -> Self {
         let sum =
             |figure: &dyn Fn(&Self) -> f64| parts.iter().map(|part| figure(part)).sum::<f64>();
-        let count: u64 = parts.iter().map(|part| part.count).sum();
+        let count = parts.iter().map(|part| part.count).fold(0, u64::saturating_add);
         let total_mj = sum(&|part| part.total_mj);
         let mean_mj = total_mj / count.max(1) as f64;
         // Each part's scatter comes back out of its interval; that between the parts is added.
@@ -113,5 +113,6 @@ mod tests {
         let all = Operation::pooled(&[&part(3, 6.0, Some(2.48414)), &part(1, 6.0, None)]);
         assert_eq!((all.count, all.mean_mj), (4, 3.0));
         assert!((all.ci95_mj.unwrap() - 3.43743).abs() < 1e-4, "{all:?}");
+        assert_eq!(Operation::pooled(&[&part(u64::MAX, 6.0, None); 2]).count, u64::MAX);
     }
 }

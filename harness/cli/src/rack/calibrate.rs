@@ -73,7 +73,8 @@ fn ask(input: &mut dyn BufRead, sensor: &str, wanted_a: f64, supply_v: f64) -> R
     );
     let near_ma = wanted_ma / 2.0..=wanted_ma * 1.2;
     loop {
-        eprint!(
+        _ = write!(
+            io::stderr(),
             "What does the ammeter read, from {:.1} to {:.1} mA? ",
             near_ma.start(),
             near_ma.end()
