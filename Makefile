@@ -7,31 +7,38 @@ EESMR := target/release/eesmr
 VENV := target/venv/bin
 PYTHON_FILES = $(shell find firmware harness scripts -name target -prune -o -name '*.py' -print)
 
-.PHONY: run test lint bench baseline paper package release
+# Cargo picks its own number of jobs.
+unexport MAKEFLAGS MFLAGS
+
+.PHONY: run test test-harness test-firmware setup lint bench baseline paper package release
 
 run: release
 	@$(EESMR) run experiments/quickstart.yaml
 
-test: lint
-	cd firmware && cargo test $(HOST_FIRMWARE)
+# Firmware builds and many tests leave a core idle, so the two halves run side by side.
+test: setup
+	@$(MAKE) --no-print-directory --jobs=2 --assume-old=setup test-harness test-firmware
+
+test-harness: setup
 	cargo test --locked --workspace --no-fail-fast $(WITH_SIGROK)
 	scripts/test-install.sh
 
-lint:
-	@scripts/setup.sh test
+test-firmware: lint
+	cd firmware && cargo test $(HOST_FIRMWARE)
+
+lint: setup
 	$(VENV)/ruff format --config scripts/ruff.toml --no-cache --check $(PYTHON_FILES)
 	$(VENV)/ruff check --config scripts/ruff.toml --no-cache $(PYTHON_FILES)
 	$(VENV)/mypy --strict --cache-dir target/mypy $(PYTHON_FILES)
 	cargo fmt --all --check
 	cd firmware && cargo fmt --all --check
-	cargo clippy --locked --workspace $(WITH_SIGROK) --all-targets -- -D warnings
 	cd firmware && cargo clippy $(HOST_FIRMWARE) --all-targets -- -D warnings
 	for image in $(IMAGES); do \
 		firmware/cross-cargo clippy --locked --release -p $$image -- -D warnings || exit; \
 	done
+	cargo clippy --locked --workspace $(WITH_SIGROK) --all-targets -- -D warnings
 
-bench: release
-	@scripts/setup.sh test
+bench: setup
 	cargo bench --locked --workspace --bench '*'
 
 baseline: release
@@ -47,6 +54,9 @@ paper: release
 
 package: release
 	scripts/package.sh $(EESMR) target/package-out
+
+setup:
+	@scripts/setup.sh test
 
 release:
 	@scripts/setup.sh run
