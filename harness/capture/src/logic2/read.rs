@@ -1,5 +1,6 @@
 use std::fs::File;
-use std::io::{BufReader, Read};
+use std::io::{self, BufReader, Read};
+use std::os::unix::fs::FileExt;
 use std::path::{Path, PathBuf};
 
 use eesmr_signal::Samples;
@@ -68,9 +69,11 @@ struct Reader<'a> {
 
 #[derive(Default)]
 struct Chunk {
+    offset: u64,
     start_s: f64,
     values: Vec<f32>,
-    extent: Option<Extent>,
+    /// Known once the values have been read.
+    extent: Option<io::Result<Extent>>,
 }
 
 impl<'a> Reader<'a> {
@@ -184,28 +187,36 @@ impl<'a> Reader<'a> {
             pass.gap(0);
         }
         let scale = pass.channels[0].scale as f32;
+        let (file, path, first_offset) = (self.file.get_ref(), self.path, self.offset);
         let mut done = 0;
+        // Copying from the page cache is most of the work, so each thread reads for itself.
         pipeline::run(
             count.div_ceil(CHUNK_SAMPLES),
             |chunk: &mut Chunk| {
                 let length = (count - done).min(CHUNK_SAMPLES);
+                chunk.offset = first_offset + 4 * done;
                 chunk.start_s = begin_s + done as f64 * period_s;
+                chunk.values.resize(length as usize, 0.0);
                 done += length;
-                self.array(&mut chunk.values, length)?;
                 Ok(length > 0)
             },
-            |Chunk { start_s, values, extent }| {
+            |Chunk { offset, start_s, values, extent }| {
+                let read = file.read_exact_at(bytemuck::cast_slice_mut(values), *offset);
+                from_little_endian(values);
                 if scale != 1.0 {
                     values.iter_mut().for_each(|value| *value *= scale);
                 }
-                *extent =
-                    Some(Extent::of(Samples::Uniform { start_s: *start_s, period_s, values }));
+                let samples = Samples::Uniform { start_s: *start_s, period_s, values };
+                *extent = Some(read.map(|()| Extent::of(samples)));
             },
-            |Chunk { start_s, values, extent }| {
-                pass.samples(0, Samples::Uniform { start_s: *start_s, period_s, values }, *extent);
+            |Chunk { start_s, values, extent, .. }| {
+                let extent = extent.take().transpose().map_err(Error::io(path))?;
+                pass.samples(0, Samples::Uniform { start_s: *start_s, period_s, values }, extent);
                 Ok(pass.advance(4 * values.len() as u64))
             },
         )?;
+        self.offset += 4 * count;
+        self.file.seek_relative(4 * count as i64).map_err(Error::io(path))?;
         Ok(count.checked_sub(1).map(|last| begin_s + last as f64 * period_s).or(last_s))
     }
 

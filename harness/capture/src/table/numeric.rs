@@ -108,7 +108,9 @@ fn decimal_in_vector(bytes: &[u8], mark: u8) -> Option<(f64, usize)> {
     const PLACES: [u8; 16] = [0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15];
     let all = |byte: usize| _mm_set1_epi8(byte as i8);
     let window: &[u8; 16] = bytes.first_chunk()?;
-    let digits = _mm_sub_epi8(bytemuck::cast(*window), all(b'0'.into()));
+    // SAFETY: the window has the sixteen bytes. A cast would compile to a load for each of them.
+    let text = unsafe { _mm_loadu_si128(window.as_ptr().cast()) };
+    let digits = _mm_sub_epi8(text, all(b'0'.into()));
     let is_digit = _mm_cmpeq_epi8(_mm_min_epu8(digits, all(9)), digits);
     let is_negative = window[0] == b'-';
     let stops = !(_mm_movemask_epi8(is_digit) as u32 | u32::from(is_negative));
