@@ -6,7 +6,8 @@ use eesmr_yaml::{Diagnostic, Document, Place};
 use schemars::JsonSchema;
 use serde::Deserialize;
 
-use super::{Driver, MeterSpec, Rail, RailSpec, check_unique};
+use super::check::check_unique;
+use super::{Driver, MeterSpec, Rail, RailSpec};
 
 /// One board of a rack.
 #[derive(Debug, Clone, Default, PartialEq)]

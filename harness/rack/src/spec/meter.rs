@@ -4,7 +4,8 @@ use eesmr_yaml::{Bytes, Diagnostic, Document, Hertz, Place, Seconds};
 use schemars::JsonSchema;
 use serde::Deserialize;
 
-use super::{Kind, check_unique};
+use super::Kind;
+use super::check::{check_range, check_unique};
 
 /// One instrument. Its driver has a default for whatever is left out.
 #[derive(Debug, Clone, PartialEq, Deserialize, JsonSchema)]
@@ -48,7 +49,7 @@ pub(super) fn check(
             ("timeout", meter.timeout.map(|time| time.0), 0.1, 3600.0),
         ] {
             if let Some(value) = value {
-                super::check_range(document, &place, key, value, least..=most)?;
+                check_range(document, &place, key, value, least..=most)?;
             }
         }
         if meter.driver == Driver::Sigrok {

@@ -4,7 +4,8 @@ use eesmr_yaml::{Diagnostic, Document, Place, Seconds};
 use schemars::JsonSchema;
 use serde::Deserialize;
 
-use super::{Board, check_range};
+use super::Board;
+use super::check::check_range;
 
 /// A fault of one board.
 #[derive(Debug, Clone, PartialEq, Deserialize, JsonSchema)]

@@ -1,8 +1,10 @@
 //! The current sensors.
 
-use eesmr_yaml::{Ohms, Ratio, Volts};
+use eesmr_yaml::{Diagnostic, Document, Ohms, Place, Ratio, Volts};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
+
+use super::check::check_range;
 
 /// A supply that a sensor can sit in.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -74,5 +76,18 @@ impl RailSpec {
 
     pub fn ceiling_v(&self) -> f64 {
         self.ceiling.map_or(self.supply.0 - 1.0, |ceiling| ceiling.0)
+    }
+
+    pub(super) fn check(&self, document: &Document, rail: Rail) -> Result<(), Diagnostic> {
+        let place = Place::root().key("rails").key(rail.name());
+        let check = |key, value, range| check_range(document, &place, key, value, range);
+        check("shunt", self.shunt.0, 1e-4..=1e4)?;
+        check("load", self.load.0, 1.0..=1e7)?;
+        check("supply", self.supply.0, 1.7..=5.5)?;
+        check("shunt_tolerance", self.shunt_tolerance.0, 0.0..=0.2)?;
+        check("gain_tolerance", self.gain_tolerance.0, 0.0..=0.2)?;
+        check("supply_tolerance", self.supply_tolerance.0, 0.0..=0.2)?;
+        check("offset_tolerance", self.offset_tolerance.0, 0.0..=0.1)?;
+        check("ceiling", self.ceiling_v(), 0.1..=10.0)
     }
 }

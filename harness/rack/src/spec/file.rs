@@ -1,0 +1,123 @@
+//! The rack file's top-level keys, and reading it.
+
+use std::path::{Path, PathBuf};
+
+use eesmr_yaml::{Diagnostic, Document, Hertz, Place};
+use schemars::JsonSchema;
+use serde::Deserialize;
+
+use super::board::{self, BoardEntry};
+use super::check::check_range;
+use super::{Emulation, FORMAT, Kind, KindName, MeterSpec, RackSpec, Rail, RailSpec};
+use super::{meter, meter_mishap, mishap};
+
+/// An eesmr rack.
+#[derive(Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+struct File {
+    /// The version of the file format, 1.
+    #[serde(rename = "format")]
+    _format: Option<u32>,
+    name: String,
+    kind: KindName,
+    /// Of each current channel. Default 20 kS/s.
+    sample_rate: Option<Hertz>,
+    /// The sensors of a metered board.
+    rails: Rails,
+    /// Of a hardware or loopback rack.
+    #[serde(default)]
+    boards: Vec<BoardEntry>,
+    #[serde(default)]
+    meters: Vec<MeterSpec>,
+    /// Written by `eesmr rack calibrate`. Default this file's name, ending in `.calibration.json`.
+    calibration: Option<PathBuf>,
+    #[serde(default)]
+    emulation: Emulation,
+}
+
+#[derive(Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+struct Rails {
+    /// In place of the IDD jumper.
+    mcu: RailSpec,
+    /// In the shield's supply.
+    radio: Option<RailSpec>,
+}
+
+impl RackSpec {
+    /// The text of the default rack's file.
+    pub const DEFAULT_FILE: &str = include_str!("../../../../fixtures/racks/emulated.yaml");
+
+    /// The rack that a file describes, or with `None` the default emulated one.
+    pub fn load(path: Option<&Path>) -> Result<Self, Diagnostic> {
+        Self::from_document(&match path {
+            Some(path) => Document::load(path)?,
+            None => Document::parse("the default rack".as_ref(), Self::DEFAULT_FILE.into())?,
+        })
+    }
+
+    /// Whether a file is meant as a rack, and not as an experiment.
+    pub fn is_rack_file(document: &Document) -> bool {
+        ["rails", "boards", "meters", "emulation"]
+            .iter()
+            .any(|&key| document.root().contains_key(key))
+    }
+
+    pub fn from_document(document: &Document) -> Result<Self, Diagnostic> {
+        document.check_format(FORMAT)?;
+        let file: File = document.read()?;
+        let rails = [(Rail::Mcu, Some(file.rails.mcu)), (Rail::Radio, file.rails.radio)];
+        let rails: Vec<_> =
+            rails.into_iter().filter_map(|(rail, spec)| Some((rail, spec?))).collect();
+        check_keys_of_kind(document, file.kind)?;
+        meter::check(document, &file.meters, file.kind.0)?;
+        let spec = Self {
+            path: document.path().to_owned(),
+            name: file.name,
+            kind: file.kind.0,
+            sample_rate_hz: file.sample_rate.map_or(20e3, |rate| rate.0),
+            listed_boards: board::resolve(document, &file.boards, &rails, &file.meters)?,
+            rails,
+            meters: file.meters,
+            calibration: match &file.calibration {
+                Some(path) => document.resolve(path),
+                None => document.path().with_extension("calibration.json"),
+            },
+            profile: file.emulation.load_profile(document)?,
+            emulation: file.emulation,
+        };
+        check_range(document, &Place::root(), "sample_rate", spec.sample_rate_hz, 100.0..=50e6)?;
+        spec.emulation.check(document)?;
+        spec.rails.iter().try_for_each(|(rail, sensor)| sensor.check(document, *rail))?;
+        mishap::check(document, &spec.emulation.mishaps, &spec.listed_boards)?;
+        meter_mishap::check(document, &spec.emulation.meter_mishaps, &spec.meters)?;
+        Ok(spec)
+    }
+}
+
+/// A key that would be ignored is more likely a sign of the wrong `kind`.
+fn check_keys_of_kind(document: &Document, kind: KindName) -> Result<(), Diagnostic> {
+    let foreign: &[&str] = match kind.0 {
+        Kind::Emulated => &["boards", "meters", "calibration"],
+        Kind::Hardware => &["emulation"],
+        Kind::Loopback => &[],
+    };
+    if let Some(key) = foreign.iter().find(|&&key| document.root().contains_key(key)) {
+        let cause = format!("a rack of kind `{}` has no `{key}`", kind.name());
+        return Err(document.error(&Place::root().key(key), cause, "remove it, or change `kind`"));
+    }
+    let boards = document.root().get("boards").and_then(|boards| boards.as_sequence());
+    if kind.0 != Kind::Emulated && boards.is_none_or(Vec::is_empty) {
+        let fix = "list them under `boards`; `eesmr rack discover` finds them";
+        return Err(document.error(&Place::root().key("kind"), "the rack has no boards", fix));
+    }
+    Ok(())
+}
+
+/// The JSON Schema of a rack file, for editors.
+pub fn schema() -> serde_json::Value {
+    let mut schema = schemars::schema_for!(File).to_value();
+    schema["title"] = "eesmr rack".into();
+    schema["patternProperties"] = serde_json::json!({ "^x-": {} });
+    schema
+}
