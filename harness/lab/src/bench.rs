@@ -10,9 +10,9 @@ use eesmr_rack::{Board, Boards, Meter, RackFault, RailSpec, Sinks, Stop};
 use eesmr_results::{FileError, file};
 use serde_json::json;
 
-use crate::probe::{self, Flashing, Halted, Hang};
+use crate::probe::{self, Flashing, Halted};
 use crate::serial::Ports;
-use crate::{Lab, Site, Trouble};
+use crate::{Lab, Site, Trouble, silence};
 
 /// A probe keeps what its board sent while the port was closed, and hands it over only once the
 /// port is open, so flushing on opening misses it. This is long enough for it to arrive.
@@ -116,9 +116,8 @@ impl Boards for LabBench<'_> {
         self.ports.receive(node).map_err(|trouble| self.fault(node, trouble))
     }
 
-    fn examine(&mut self, node: usize) -> Option<Stop> {
-        let Hang { cause, addresses } = probe::examine(self.site, &self.boards[node])?;
-        Some(Stop::Crash { node, cause, addresses })
+    fn examine(&mut self, node: usize) -> Stop {
+        silence::examine(self.site, &mut self.ports, &self.boards[node], node)
     }
 }
 

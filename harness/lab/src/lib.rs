@@ -7,7 +7,9 @@ mod bench;
 mod lock;
 mod probe;
 mod serial;
+mod silence;
 mod site;
+mod snapshot;
 
 use std::io::{self, Write};
 use std::sync::Arc;

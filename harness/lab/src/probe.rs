@@ -1,4 +1,4 @@
-//! Flashing, resetting and examining a board through probe-rs.
+//! Flashing and resetting a board through probe-rs.
 
 use std::sync::{Arc, LazyLock};
 use std::time::Duration;
@@ -11,25 +11,18 @@ use probe_rs::config::{DebugSequence, Registry};
 use probe_rs::flashing::DownloadOptions;
 use probe_rs::probe::stlink::StlinkError;
 use probe_rs::probe::{DebugProbeError, Probe, ProbeCreationError, WireProtocol};
-use probe_rs::{CoreStatus, CoreType, MemoryInterface, Permissions, Session, Target};
+use probe_rs::{CoreType, MemoryInterface, Permissions, Session, Target};
 use serde::Serialize;
 
 use crate::{Site, Trouble};
 
 const DBGMCU_IDCODE: u64 = 0xE004_2000;
 const DBGMCU_CR: u64 = 0xE004_2004;
-const CFSR: u64 = 0xE000_ED28;
-const HFSR: u64 = 0xE000_ED2C;
-const BFAR: u64 = 0xE000_ED38;
 /// The low bits of DBGMCU_IDCODE in an STM32F401xD or xE.
 const DEVICE_ID: u32 = 0x433;
 /// The default of an ST-LINK/V2-1, whose only faster setting is 4600.
 const SWD_KHZ: u32 = 1800;
 const HALT_TIMEOUT: Duration = Duration::from_secs(2);
-/// A core that stays awake for this long has outlasted the slowest signature several times over.
-const WATCH: Duration = Duration::from_secs(2);
-/// Well within the 10 ms for which a board that only signs sleeps between rounds.
-const BETWEEN_LOOKS: Duration = Duration::from_millis(2);
 
 const CHECK_JUMPERS: &str = "Check its USB cable, both CN2 jumpers, and the sensor in place of JP6";
 
@@ -115,7 +108,6 @@ fn refusal(error: &DebugProbeError, board: &Board) -> Trouble {
 /// Leaves `image` in flash, and writes it only if it is not there.
 pub(crate) fn flash(site: &dyn Site, board: &Board, image: &[u8]) -> Result<Halted, Trouble> {
     let probe = site.await_device(|| open(site, board))?;
-    let lost = |error| Trouble::new("its probe cannot reach the chip", &error, CHECK_JUMPERS);
     let mut session = attach_under_reset(probe).map_err(lost)?;
     // Another STM32F4 would run the image at another current, and anything else would be wiped.
     let idcode = session.core(0).and_then(|mut core| core.read_word_32(DBGMCU_IDCODE));
@@ -152,41 +144,11 @@ pub(crate) fn restart(site: &dyn Site, board: &Board) {
     drop(open(site, board).map(attach_under_reset));
 }
 
-/// A core that is stuck.
-pub(crate) struct Hang {
-    pub cause: String,
-    /// The program counter and the link register.
-    pub addresses: Vec<u32>,
+pub(crate) fn lost(error: probe_rs::Error) -> Trouble {
+    Trouble::new("its probe cannot reach the chip", &error, CHECK_JUMPERS)
 }
 
-/// Gives `None` for a core that sleeps, as sound firmware does, and for one out of reach.
-pub(crate) fn examine(site: &dyn Site, board: &Board) -> Option<Hang> {
-    let probe = open(site, board).ok()?;
-    let session = probe.attach_with_registry(TARGET.clone(), Permissions::new(), &Registry::new());
-    let mut session = session.ok()?;
-    let mut core = session.core(0).ok()?;
-    let deadline = site.now() + WATCH;
-    let what = loop {
-        match core.status().ok()? {
-            CoreStatus::Running if site.now() < deadline => site.pause(BETWEEN_LOOKS),
-            CoreStatus::Running => break "hangs",
-            CoreStatus::LockedUp => break "has locked up",
-            _ => return None,
-        }
-    };
-    let pc = core.halt(HALT_TIMEOUT).ok()?.pc as u32;
-    let lr = core.read_core_reg(core.return_address()).ok()?;
-    let [cfsr, hfsr, bfar] = [CFSR, HFSR, BFAR].map(|address| core.read_word_32(address).ok());
-    let (cfsr, hfsr, bfar) = (cfsr?, hfsr?, bfar?);
-    Some(Hang {
-        cause: format!(
-            "the firmware {what} (CFSR {cfsr:#010x}, HFSR {hfsr:#010x}, BFAR {bfar:#010x})"
-        ),
-        addresses: vec![pc, lr],
-    })
-}
-
-fn attach_under_reset(probe: Probe) -> Result<Session, probe_rs::Error> {
+pub(crate) fn attach_under_reset(probe: Probe) -> Result<Session, probe_rs::Error> {
     probe.attach_under_reset_with_registry(TARGET.clone(), Permissions::new(), &Registry::new())
 }
 

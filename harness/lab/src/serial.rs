@@ -20,7 +20,7 @@ const WRITE_TIMEOUT: Duration = Duration::from_secs(2);
 /// Bounds a read from a port that never falls silent.
 const MOST_WAITING_BYTES: usize = 1 << 20;
 
-const CHECK_CABLE: &str = "Check its USB cable and the hub's power";
+pub(crate) const CHECK_CABLE: &str = "Check its USB cable and the hub's power";
 
 /// The port that belongs to the same USB device as a probe.
 pub(crate) fn port_of(site: &dyn Site, probe: &str) -> Option<String> {

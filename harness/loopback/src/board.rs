@@ -14,6 +14,8 @@ use serialport::{SerialPort, TTYPort};
 const DEFAULT_MISHAP_TIME: Duration = Duration::from_secs(30);
 const PORT_ABSENCE: Duration = Duration::from_secs(1);
 const LOST_BYTES: usize = 20;
+const CHOKED_BURST_BYTES: usize = 128;
+const STALL: Duration = Duration::from_secs(14);
 /// A reserved entry of the vector table, so an image with another value there still runs.
 pub(crate) const UNUSED_WORD: u32 = FLASH_START + 0x1C;
 
@@ -25,6 +27,8 @@ pub(crate) struct Board {
     port_returns: Option<Duration>,
     mishaps: Vec<Pending>,
     bytes_to_lose: usize,
+    longest_burst_bytes: usize,
+    stalled_until: Duration,
     /// Reaches the port when the host next waits, and so after it has opened and flushed that.
     backlog: Vec<u8>,
 }
@@ -54,6 +58,8 @@ impl Board {
             port_returns: None,
             mishaps: mishaps.collect(),
             bytes_to_lose: 0,
+            longest_burst_bytes: usize::MAX,
+            stalled_until: Duration::ZERO,
             backlog: Vec::new(),
         })
     }
@@ -77,7 +83,7 @@ impl Board {
         if self.suffers(MishapKind::OldImage) && rack.flash(self.index, UNUSED_WORD, &[1]).is_ok() {
             rack.reset(self.index);
         }
-        self.bytes_to_lose = 0;
+        (self.bytes_to_lose, self.longest_burst_bytes) = (0, usize::MAX);
         for mishap in &mut self.mishaps {
             let happens = mishap.what.is_in_mid_run() && mishap.times_left > 0;
             mishap.due = happens.then(|| rack.now() + mishap.after);
@@ -101,8 +107,10 @@ impl Board {
         let Some(port) = &mut self.port else { return };
         port.board_end.write_all(&std::mem::take(&mut self.backlog)).ok();
         let mut block = [0; 1024];
+        let mut room = if rack.now() < self.stalled_until { 0 } else { self.longest_burst_bytes };
         while let Ok(count @ 1..) = port.board_end.read(&mut block) {
-            rack.serial_write(self.index, &block[..count]);
+            rack.serial_write(self.index, &block[..count.min(room)]);
+            room = room.saturating_sub(count);
         }
     }
 
@@ -113,7 +121,7 @@ impl Board {
         let lost = self.bytes_to_lose.min(output.len());
         self.bytes_to_lose -= lost;
         // What does not fit is lost, as it is when nobody reads a real port.
-        let port = self.port.as_mut().filter(|_| lost < output.len());
+        let port = self.port.as_mut().filter(|_| lost < output.len() && now >= self.stalled_until);
         let sent = port.is_some_and(|port| port.board_end.write_all(&output[lost..]).is_ok());
 
         if self.port_returns.take_if(|time| *time <= now).is_some() {
@@ -135,6 +143,8 @@ impl Board {
             }
             MishapKind::BytesLost => self.bytes_to_lose = LOST_BYTES,
             MishapKind::LineDead => self.bytes_to_lose = usize::MAX,
+            MishapKind::LineChokes => self.longest_burst_bytes = CHOKED_BURST_BYTES,
+            MishapKind::LineStalls => self.stalled_until = rack.now() + STALL,
             MishapKind::Reset => rack.reset(self.index),
             _ => {}
         }

@@ -40,9 +40,9 @@ pub trait Boards {
     /// The serial bytes that have arrived since the last call.
     fn receive(&mut self, node: usize) -> Result<Vec<u8>, Stop>;
 
-    /// Looks into a board that has gone silent. Gives a [`Stop::Crash`] if its firmware is to
-    /// blame, and `None` if that cannot be shown.
-    fn examine(&mut self, node: usize) -> Option<Stop>;
+    /// Finds out whether the firmware or the rack is to blame for a board that has gone silent.
+    /// The board may not run on afterwards.
+    fn examine(&mut self, node: usize) -> Stop;
 }
 
 /// Where each node's capture goes; `None` for an unmetered node.

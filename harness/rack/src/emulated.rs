@@ -91,23 +91,19 @@ impl Boards for EmulatedBench {
     }
 
     /// Halts the core and reads its registers, as a probe would. Emulated wires do not fail.
-    fn examine(&mut self, node: usize) -> Option<Stop> {
+    fn examine(&mut self, node: usize) -> Stop {
         const DHCSR: u32 = 0xe000_edf0;
         const DCRSR: u32 = 0xe000_edf4;
         const DCRDR: u32 = 0xe000_edf8;
         const HALT: u32 = 0xa05f_0003;
         const PC_AND_LR: [u32; 2] = [15, 14];
         let word = emulator::Width::Word;
-        self.rack.debug_write(node, DHCSR, word, HALT).ok()?;
+        self.rack.debug_write(node, DHCSR, word, HALT).ok();
         let addresses = PC_AND_LR.into_iter().filter_map(|register| {
             self.rack.debug_write(node, DCRSR, word, register).ok()?;
             self.rack.debug_read(node, DCRDR, word).ok()
         });
-        Some(Stop::Crash {
-            node,
-            cause: "the firmware hangs".into(),
-            addresses: addresses.collect(),
-        })
+        Stop::Crash { node, cause: "the firmware hangs".into(), addresses: addresses.collect() }
     }
 }
 

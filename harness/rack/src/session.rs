@@ -1,6 +1,7 @@
 //! The host's side of the control protocol, with every board of a bench at once.
 
 use std::collections::VecDeque;
+use std::iter::repeat_n;
 use std::time::Duration;
 
 use eesmr_control::{
@@ -14,6 +15,9 @@ use crate::{Bench, Board, RackFault, Stop};
 const REPLY_TIMEOUT: Duration = Duration::from_secs(3);
 const SENDS: u32 = 4;
 pub(crate) const LONGEST_CALL: Duration = REPLY_TIMEOUT.saturating_mul(SENDS);
+/// The last send is repeated this often. A line that came back between that send and the board's
+/// examination would pass as sound, and the firmware would take the blame.
+const INSISTING: Duration = Duration::from_millis(100);
 
 /// What a board has sent in a trial.
 #[derive(Debug, Default)]
@@ -101,14 +105,19 @@ impl<'a> Session<'a> {
         let now = self.bench.now();
         let called: Vec<usize> =
             (0..self.lines.len()).filter(|&node| command(node, now).is_some()).collect();
-        for _ in 0..SENDS {
+        let insisting = (REPLY_TIMEOUT.as_millis() / INSISTING.as_millis()) as usize;
+        let patient = repeat_n(REPLY_TIMEOUT, SENDS as usize - 1);
+        for patience in patient.chain(repeat_n(INSISTING, insisting)) {
+            if called.iter().all(|&node| self.lines[node].reply.is_some()) {
+                break;
+            }
             for &node in &called {
                 let unanswered = self.lines[node].reply.is_none();
                 if let Some(body) = command(node, self.bench.now()).filter(|_| unanswered) {
                     self.send(node, body)?;
                 }
             }
-            let deadline = self.bench.now() + REPLY_TIMEOUT;
+            let deadline = self.bench.now() + patience;
             while self.bench.now() < deadline
                 && called.iter().any(|&node| self.lines[node].reply.is_none())
             {
@@ -154,9 +163,7 @@ impl<'a> Session<'a> {
                 let cause = format!("the firmware refused a command: {refusal}");
                 Err(Stop::Crash { node, cause, addresses: Vec::new() })
             }
-            None => Err(self.bench.examine(node).unwrap_or_else(|| {
-                self.fault(node, "it does not answer on its serial port", CHECK_POWER)
-            })),
+            None => Err(self.bench.examine(node)),
         }
     }
 

@@ -20,10 +20,10 @@ fn a_panic_names_the_board_and_the_line() {
         .says(&format!("node/src/measured.rs:{line}: planted"));
 }
 
-pub const BRANCH_TO_SELF: u16 = 0xe7fe;
+pub const BRANCH_TO_SELF: &[u16] = &[0xe7fe];
 
-/// The image, with the first instruction of SHA-256's compression function replaced.
-pub fn elf_with_instruction(instruction: u16) -> Vec<u8> {
+/// The image, with the first instructions of SHA-256's compression function replaced.
+pub fn elf_with_code(code: &[u16]) -> Vec<u8> {
     let mut elf = Origin::Folder(crate::support::repository()).image().unwrap().elf;
     let file = object::File::parse(&*elf).unwrap();
     let text = file.section_by_name(".text").unwrap();
@@ -32,13 +32,14 @@ pub fn elf_with_instruction(instruction: u16) -> Vec<u8> {
     let function = functions.find(|symbol| symbol.name().is_ok_and(is_compression)).unwrap();
     let offset =
         ((function.address() & !1) - text.address() + text.file_range().unwrap().0) as usize;
-    elf[offset..offset + 2].copy_from_slice(&instruction.to_le_bytes());
+    let bytes: Vec<u8> = code.iter().flat_map(|half| half.to_le_bytes()).collect();
+    elf[offset..][..bytes.len()].copy_from_slice(&bytes);
     elf
 }
 
-fn run_with_instruction(instruction: u16) -> Finished {
+fn run_with_code(code: &[u16]) -> Finished {
     let scratch = Scratch::new();
-    scratch.write("broken.elf", elf_with_instruction(instruction));
+    scratch.write("broken.elf", elf_with_code(code));
     scratch
         .run(&format!("{SMALL}firmware: {{ elf: broken.elf }}"))
         .exits(1)
@@ -48,10 +49,10 @@ fn run_with_instruction(instruction: u16) -> Finished {
 #[test]
 fn a_fault_names_the_source() {
     const UNDEFINED: u16 = 0xde00;
-    run_with_instruction(UNDEFINED).says("hard fault").says("compress").says(".rs:");
+    run_with_code(&[UNDEFINED]).says("hard fault").says("compress").says(".rs:");
 }
 
 #[test]
 fn a_hang_names_the_source() {
-    run_with_instruction(BRANCH_TO_SELF).says("hangs").says("compress").says(".rs:");
+    run_with_code(BRANCH_TO_SELF).says("hangs").says("compress").says(".rs:");
 }

@@ -38,12 +38,17 @@ pub enum MishapKind {
     BytesLost,
     /// Its serial port stays, and carries nothing more.
     LineDead,
+    /// Of each burst that it is sent, only the first 128 bytes arrive.
+    LineChokes,
+    /// Its serial port carries nothing for 14 s.
+    LineStalls,
     Reset,
 }
 
 impl MishapKind {
     pub fn is_in_mid_run(self) -> bool {
-        matches!(self, Self::PortVanishes | Self::BytesLost | Self::LineDead | Self::Reset)
+        use MishapKind::{Backlog, BadFlash, OldImage, ProbeMissing, WrongChip};
+        !matches!(self, ProbeMissing | WrongChip | BadFlash | OldImage | Backlog)
     }
 }
 

@@ -3,7 +3,7 @@
 use eesmr_results::{Status, Trial};
 
 use super::{Lab, RUN, SPARE};
-use crate::crashes::{BRANCH_TO_SELF, elf_with_instruction};
+use crate::crashes::{BRANCH_TO_SELF, elf_with_code};
 use crate::support::{SMALL, repository};
 
 /// A fault that stays is tried twice, and ends in exit 3 with no verdict.
@@ -38,7 +38,20 @@ fn lost_serial_bytes() {
 
 #[test]
 fn a_dead_serial_line_is_no_hang() {
-    is_reported("line-dead", "it does not answer on its serial port", "USB cable");
+    is_reported("line-dead", "it does not answer on its serial port", "none came back");
+}
+
+#[test]
+fn a_line_that_carries_only_short_commands_is_no_hang() {
+    is_reported("line-chokes, at: 0 s", "it does not answer on its serial port", "USB cable");
+}
+
+#[test]
+fn a_line_that_comes_back_as_the_host_gives_up_is_no_hang() {
+    // The host waits 3 s for the boot, and then greets for 12 s.
+    let lab = Lab::new(SMALL);
+    lab.rack("{ board: b1, what: line-stalls, at: 0 s }", "");
+    lab.eesmr(RUN).exits(0);
 }
 
 #[test]
@@ -109,14 +122,42 @@ fn a_missing_probe_is_refused_or_replaced_for_the_whole_run() {
     assert_eq!(retries, [2, 0]);
 }
 
-#[test]
-fn a_hang_is_the_firmwares_failure_and_is_not_retried() {
+/// The firmware runs this code when it is greeted.
+fn hanging(code: &[u16]) -> Lab {
     let lab = Lab::new("name: hang\nnodes: 2\nfirmware: { elf: broken.elf }");
-    lab.0.write("broken.elf", elf_with_instruction(BRANCH_TO_SELF));
-    lab.rack("", SPARE);
-    let registers = "the firmware hangs (CFSR 0x00000000, HFSR 0x00000000";
-    lab.eesmr(RUN).exits(1).says(registers).says("compress").says(".rs:");
-    assert_eq!(lab.trial().retries, []);
+    lab.0.write("broken.elf", elf_with_code(code));
+    lab
+}
+
+/// `wfi`, and a branch back to it.
+const SLEEP_FOR_EVER: [u16; 2] = [0xbf30, 0xe7fd];
+
+#[test]
+fn a_hang_is_the_firmwares_failure_and_is_not_retried_whether_awake_asleep_or_stopped() {
+    // All ones to the NVIC's first two ICERs, and 4 to the SCR.
+    const MASK_INTERRUPTS: [u16; 8] = [0xf24e, 0x1080, 0xf2ce, 0, 0x2100, 0x43c9, 0x6001, 0x6041];
+    const SET_SLEEPDEEP: [u16; 6] = [0xf64e, 0x5210, 0xf2ce, 0x0200, 0x2104, 0x6011];
+    let stop_for_ever = [&MASK_INTERRUPTS[..], &SET_SLEEPDEEP, &SLEEP_FOR_EVER].concat();
+    for (code, what) in [
+        (BRANCH_TO_SELF, "hangs"),
+        (&SLEEP_FOR_EVER, "hangs asleep"),
+        (&stop_for_ever, "hangs asleep"),
+    ] {
+        let lab = hanging(code);
+        lab.rack("", SPARE);
+        let registers = format!("the firmware {what} (CFSR 0x00000000, HFSR 0x00000000");
+        lab.eesmr(RUN).exits(1).says(&registers).says("compress").says(".rs:");
+        assert_eq!(lab.trial().retries, []);
+    }
+}
+
+#[test]
+fn a_hang_behind_a_dead_line_is_found_once_the_line_is_mended() {
+    let lab = hanging(&SLEEP_FOR_EVER);
+    lab.rack("{ board: b0, what: line-dead, at: 0 s, times: 1 }", "");
+    lab.eesmr(RUN).exits(1).says("hangs asleep");
+    let retries = lab.trial().retries;
+    assert!(retries.len() == 1 && retries[0].cause.contains("the line fails"), "{retries:?}");
 }
 
 #[test]
