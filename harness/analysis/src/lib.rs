@@ -43,6 +43,13 @@ pub struct Capture {
     pub energy: Result<Energy, AnalysisError>,
 }
 
+/// Why a node's log or capture cannot be used, which is the rack's fault.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct NodeFault {
+    pub node: usize,
+    pub cause: String,
+}
+
 impl Analyzer {
     pub fn new(run: RunDir) -> Result<Self, FileError> {
         let inputs = run.inputs()?;
@@ -76,15 +83,25 @@ impl Analyzer {
     /// Analyses one trial. One that was never finished is an error in the results, so that a run
     /// cut short cannot pass.
     pub fn trial(&self, id: &str) -> Result<Trial, FileError> {
+        self.trial_and_faults(id).map(|(trial, _)| trial)
+    }
+
+    /// Like [`Self::trial`], with those of its failures that lie with one node's board.
+    pub fn trial_and_faults(&self, id: &str) -> Result<(Trial, Vec<NodeFault>), FileError> {
         let folder = self.run.trial(id);
         if !folder.is_finished() {
-            return Ok(trial::unfinished(id));
+            return Ok((trial::unfinished(id), Vec::new()));
         }
         let record = folder.record()?;
         let nodes = record.nodes.iter().enumerate().map(|(node, noted)| {
             Ok(trial::summarise(node, &record, &self.node(&folder, node, noted)?, &self.costs))
         });
-        Ok(trial::judge(id, &record, nodes.collect::<Result<_, FileError>>()?))
+        let summaries: Vec<_> = nodes.collect::<Result<_, FileError>>()?;
+        let faults = summaries.iter().enumerate().flat_map(|(node, summary)| {
+            summary.faults.iter().map(move |cause| NodeFault { node, cause: cause.clone() })
+        });
+        let faults = faults.collect();
+        Ok((trial::judge(id, &record, summaries), faults))
     }
 
     /// Decodes a node's log, and aligns it with its trace.

@@ -17,7 +17,7 @@ pub(crate) struct Summary {
     /// Over the whole trace.
     pub net_mj: Option<f64>,
     /// Why the log or the capture cannot be used.
-    faults: Vec<String>,
+    pub faults: Vec<String>,
     warnings: Vec<String>,
 }
 

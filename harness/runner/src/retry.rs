@@ -3,9 +3,9 @@
 use std::sync::atomic::Ordering;
 use std::sync::{Mutex, PoisonError};
 
-use eesmr_analysis::Analyzer;
+use eesmr_analysis::{Analyzer, NodeFault};
 use eesmr_experiment::Trial;
-use eesmr_rack::{Kind, seat_working_boards};
+use eesmr_rack::{Board, Kind, seat_working_boards};
 use eesmr_results::{FileError, Retry, Status, file};
 use eesmr_rundir::{Ending, TrialDir, TrialRecord};
 
@@ -51,11 +51,11 @@ impl Attempts<'_> {
             }
             let attempt = Attempt { trial, seats: &seats, retries: &retries };
             let blamed = trial::run(self, &attempt, &folder)?;
-            let result = self.analyzer.trial(&trial.id)?;
+            let (result, faults) = self.analyzer.trial_and_faults(&trial.id)?;
             if result.status != Status::Error || retries.len() + 1 >= before + most {
                 return Ok(result);
             }
-            let (retry, node) = culprit(&folder.record()?, &result, blamed);
+            let (retry, node) = culprit(&folder.record()?, (&result, &faults), blamed);
             let strikes = retries[before..].iter().filter(|it| it.part == retry.part).count() + 1;
             let mut next = "Trying again";
             if strikes >= STRIKES {
@@ -85,26 +85,31 @@ impl Attempts<'_> {
 
     /// Those of the run that this one resumes.
     fn earlier_attempts(&self, trial: &Trial, folder: &TrialDir) -> Result<Vec<Retry>, FileError> {
-        let (Ok(record), Ok(result)) = (folder.record(), self.analyzer.trial(&trial.id)) else {
+        let analysed = self.analyzer.trial_and_faults(&trial.id);
+        let (Ok(record), Ok((result, faults))) = (folder.record(), analysed) else {
             return Ok(Vec::new());
         };
-        let (last, _) = culprit(&record, &result, None);
+        let (last, _) = culprit(&record, (&result, &faults), None);
         keep_files(folder, record.retries.len() + 1)?;
         Ok([record.retries, vec![last]].concat())
     }
 }
 
 /// The fault that ended the attempt, or else the first that its analysis found.
-fn culprit(record: &TrialRecord, result: &eesmr_results::Trial, blamed: Option<usize>) -> Culprit {
+fn culprit(
+    record: &TrialRecord,
+    (result, faults): (&eesmr_results::Trial, &[NodeFault]),
+    blamed: Option<usize>,
+) -> Culprit {
     if let Ending::RackFault(retry) = &record.ending {
         return (retry.clone(), blamed);
     }
-    let failure = result.failures.first().map_or("", String::as_str);
-    let of_a_board = record.nodes.iter().enumerate().find_map(|(node, noted)| {
-        let cause = failure.strip_prefix(&format!("node {node} on board {}: ", noted.board))?;
-        Some((Retry { part: format!("board {}", noted.board), cause: cause.into() }, Some(node)))
-    });
-    of_a_board.unwrap_or((Retry { part: "the rack".into(), cause: failure.into() }, None))
+    if let Some(NodeFault { node, cause }) = faults.first() {
+        let board = Board { name: record.nodes[*node].board.clone(), ..Board::default() };
+        return (Retry { part: board.part(), cause: cause.clone() }, Some(*node));
+    }
+    let cause = result.failures.first().cloned().unwrap_or_default();
+    (Retry { part: "the rack".into(), cause }, None)
 }
 
 /// Copies an attempt's files aside. The originals stay until the next attempt replaces them, and

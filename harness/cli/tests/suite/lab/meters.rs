@@ -202,6 +202,9 @@ fn a_channel_that_clips_gives_no_figures() {
         let lab = Lab::metered(&RACK.replace(" }, radio: *sensor", &format!(", {sensors}")), &[]);
         lab.eesmr(RUN).exits(3).says(cause).says(remedy);
         lab.assert_no_figures();
+        // Whether the wire check finds it or the analysis does, the board is to blame.
+        let retry = lab.trial().retries.remove(0);
+        assert!(retry.part == "board b0" && retry.cause.contains(remedy), "{retry:?}");
     }
 }
 
