@@ -6,7 +6,7 @@ use std::path::PathBuf;
 use anyhow::{Result, ensure};
 use eesmr_experiment::{Experiment, Trial};
 use eesmr_rack::RackSpec;
-use eesmr_runner::{note, short_duration};
+use eesmr_runner::{note, sample_bytes, short_duration};
 use eesmr_yaml::Document;
 use serde_json::json;
 
@@ -22,6 +22,9 @@ pub struct Args {
     /// Also check that the experiment fits this rack: its boards, and its meters' buffers.
     #[arg(long)]
     rack: Option<PathBuf>,
+    /// Count the disk that `run --keep-samples` needs too.
+    #[arg(long)]
+    keep_samples: bool,
     /// Print JSON.
     #[arg(long)]
     json: bool,
@@ -34,12 +37,12 @@ pub fn run(args: &Args, out: &mut dyn Write) -> Result<Exit> {
         describe_rack(&RackSpec::from_document(&document)?, args.json, out)?;
     } else {
         let experiment = Experiment::from_document(&document)?;
-        if let Some(path) = &args.rack {
-            let spec = RackSpec::load(Some(path))?;
-            spec.check_room(&experiment.trials)?;
-            meters::check_buffers(&spec, &experiment.trials)?;
-        }
-        describe_experiment(&experiment, args.json, out)?;
+        let spec = RackSpec::load(args.rack.as_deref())?;
+        spec.check_room(&experiment.trials)?;
+        meters::check_buffers(&spec, &experiment.trials)?;
+        let kept = experiment.trials.iter().filter(|_| args.keep_samples);
+        let sample_bytes: f64 = kept.map(|trial| sample_bytes(&spec, trial)).sum();
+        describe_experiment(&experiment, sample_bytes as u64, args.json, out)?;
     }
     Ok(Exit::Passed)
 }
@@ -50,12 +53,17 @@ pub fn warn(experiment: &Experiment) {
     }
 }
 
-fn describe_experiment(experiment: &Experiment, json: bool, out: &mut dyn Write) -> Result<()> {
+fn describe_experiment(
+    experiment: &Experiment,
+    sample_bytes: u64,
+    json: bool,
+    out: &mut dyn Write,
+) -> Result<()> {
     warn(experiment);
     let Experiment { name, trials, .. } = experiment;
     let rack_time_s: f64 = trials.iter().map(|trial| trial.expected_duration().as_secs_f64()).sum();
     let longest_s: f64 = trials.iter().map(|trial| trial.timeout.as_secs_f64()).sum();
-    let disk_bytes = disk_bytes(trials);
+    let disk_bytes = disk_bytes(trials).saturating_add(sample_bytes);
     if json {
         let trials: Vec<_> = trials.iter().map(trial_json).collect();
         let plan = json!({ "format": 1, "kind": "experiment", "name": name, "trials": trials,

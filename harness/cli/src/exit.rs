@@ -32,7 +32,7 @@ impl Exit {
     pub fn of_error(error: &anyhow::Error) -> Self {
         match error.downcast_ref() {
             Some(RunError::Interrupted) => Self::Interrupted,
-            Some(RunError::Rack(_)) => Self::RackFault,
+            Some(RunError::Rack(_) | RunError::NoRoom { .. }) => Self::RackFault,
             Some(RunError::File(file)) if is_full_disk(file) => Self::RackFault,
             _ if error.is::<RackFault>() || error.downcast_ref().is_some_and(is_full_disk) => {
                 Self::RackFault

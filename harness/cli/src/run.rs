@@ -46,6 +46,9 @@ pub struct Args {
     /// Run only every Nth trial, from the Ith. I counts from 1.
     #[arg(long, value_name = "I/N")]
     shard: Option<Shard>,
+    /// Keep every sample, at 4 bytes each, for `measure` and `export`.
+    #[arg(long)]
+    keep_samples: bool,
     /// Also run every trial with this ELF, checkout or git revision, in turn, and gate on it.
     #[arg(long, value_name = "FIRMWARE")]
     baseline: Option<String>,
@@ -87,6 +90,7 @@ pub fn run(args: &Args, out: &mut dyn Write) -> Result<Exit> {
         jobs: args.jobs.unwrap_or(cores).get(),
         resume: args.resume,
         shard: args.shard,
+        keep_samples: args.keep_samples,
         interrupted: &*catch_signals()?,
     };
     let Some(image) = &baseline else { return analyze::present(&job.run()?, &directory, out) };

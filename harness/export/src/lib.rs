@@ -1,8 +1,10 @@
 //! `eesmr export`: one trial of a run, for PulseView or for the Perfetto UI.
 //!
 //! A run directory keeps reduced captures, so the currents in an export are means, and say so.
+//! If it kept its samples too, they are added where they fit.
 
 mod perfetto;
+mod samples;
 mod session;
 #[cfg(test)]
 mod tests;
@@ -18,6 +20,7 @@ use eesmr_rundir::RunDir;
 use timeline::Timeline;
 
 const REDUCED: &str = "currents are reduced data, not raw samples: means between marker edges, and means over the bins of an overview";
+const WITH_SAMPLES: &str = "currents named `samples` are raw samples, and the others reduced data: means between marker edges, and means over the bins of an overview";
 
 const EXAMPLES: &str = "\
 Examples:
@@ -67,6 +70,8 @@ pub enum Format {
 pub enum Error {
     #[error(transparent)]
     File(#[from] FileError),
+    #[error(transparent)]
+    Samples(#[from] eesmr_capture::Error),
     #[error("pass --trial with one of the run's finished trials: {}", .0.join(", "))]
     WhichTrial(Vec<String>),
     #[error("the run has no finished trial; run it again with --resume")]
@@ -103,7 +108,7 @@ pub fn run(args: &Args, out: &mut dyn Write) -> Result<(), Error> {
             file::write_with(&path, |out| session::write(&timeline, grid, out))?;
         }
     }
-    _ = writeln!(io::stderr(), "note: the {} {REDUCED}", timeline.source);
+    _ = writeln!(io::stderr(), "note: the {} {}", timeline.source, timeline.about);
     notes.iter().for_each(|note| _ = writeln!(io::stderr(), "note: {note}"));
     writeln!(out, "{}", path.display()).map_err(Error::Output)
 }

@@ -4,7 +4,6 @@ use std::io::{self, Write};
 
 use serde_json::{Value, json};
 
-use crate::REDUCED;
 use crate::timeline::{Lane, Node, Stretch, Timeline};
 
 /// The threads of a node: one for each [`Lane`], in their order, and the log.
@@ -12,7 +11,8 @@ const THREADS: [&str; 4] = ["phases", "spans", "radio", "log"];
 const LOG_THREAD: usize = 3;
 
 pub fn write(timeline: &Timeline, out: &mut dyn Write) -> io::Result<()> {
-    let about = json!({ "trial": timeline.trial, "source": timeline.source, "note": REDUCED });
+    let about =
+        json!({ "trial": timeline.trial, "source": timeline.source, "note": timeline.about });
     write!(out, "{{\"displayTimeUnit\":\"ns\",\"metadata\":{about},\"traceEvents\":[")?;
     let mut separator = "";
     for node in &timeline.nodes {

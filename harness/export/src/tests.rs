@@ -7,7 +7,7 @@ use serde_json::Value;
 
 use crate::session::Grid;
 use crate::timeline::{Activity, Lane, Node, Stretch, Timeline};
-use crate::{Error, perfetto, session};
+use crate::{Error, REDUCED, perfetto, session};
 
 /// One second from -0.25 s. The board draws 2 mA, and 10 mA while the marker is high.
 fn timeline() -> Timeline {
@@ -36,6 +36,7 @@ fn timeline() -> Timeline {
         start_s: -0.25,
         end_s: 0.75,
         nodes: vec![node],
+        about: REDUCED,
         notes: Vec::new(),
     }
 }

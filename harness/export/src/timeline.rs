@@ -3,8 +3,12 @@
 use eesmr_analysis::{Analyzer, Capture};
 use eesmr_energy::{Cut, Energy, Log, Rail, RailTrace};
 use eesmr_results::Source;
+use eesmr_rundir::TrialDir;
 
-use crate::{Args, Error};
+use crate::{Args, Error, REDUCED, WITH_SAMPLES, samples};
+
+/// Of all rails together. They are held in memory, and each is a line of a Perfetto trace.
+const MOST_SAMPLES: f64 = 1e6;
 
 pub struct Timeline {
     pub trial: String,
@@ -13,6 +17,8 @@ pub struct Timeline {
     pub start_s: f64,
     pub end_s: f64,
     pub nodes: Vec<Node>,
+    /// What kind of data the currents are.
+    pub about: &'static str,
     /// What is missing from the export.
     pub notes: Vec<String>,
 }
@@ -66,6 +72,7 @@ impl Timeline {
             return Err(Error::Unmetered { node, metered });
         }
         let (mut nodes, mut notes, mut extents) = (Vec::new(), Vec::new(), Vec::new());
+        let (mut rails, mut samples_per_s) = (Vec::new(), 0.0);
         if args.node.is_empty() && !unmetered.is_empty() {
             notes.push(format!("nodes {unmetered:?} were not metered, and are left out"));
         }
@@ -78,6 +85,9 @@ impl Timeline {
             }
             extents.extend(capture.trace.extent_s());
             nodes.push(Node::new(number, &noted[number].role, &capture, &data.log));
+            let totals = capture.trace.rails.iter().map(RailTrace::total);
+            samples_per_s += totals.map(|it| it.samples as f64 / it.covered_s).sum::<f64>();
+            rails.push(capture.rails);
         }
         let whole = extents.into_iter().reduce(|a, b| (a.0.min(b.0), a.1.max(b.1)));
         let (first_s, last_s) = whole.ok_or(Error::NoCapture)?;
@@ -86,12 +96,28 @@ impl Timeline {
         if start_s >= end_s {
             return Err(Error::EmptyRange { start_s: first_s, end_s: last_s });
         }
+        let (root, mut about) = (folder.samples_root(), REDUCED);
+        let longest_s = MOST_SAMPLES / samples_per_s;
+        if root.exists() && end_s - start_s <= longest_s {
+            about = WITH_SAMPLES;
+            for (node, rails) in nodes.iter_mut().zip(&rails) {
+                for rail in rails {
+                    let path = root.join(TrialDir::samples_file(node.number, &rail.name));
+                    node.currents.push(samples::read(&path, rail, start_s..end_s)?);
+                }
+            }
+        } else if root.exists() {
+            notes.push(format!(
+                "for the raw samples, narrow --from and --to to under {longest_s:.1} s, or pass --node"
+            ));
+        }
         Ok(Self {
             trial: trial.into(),
             source: analyzer.run.manifest.source,
             start_s,
             end_s,
             nodes,
+            about,
             notes,
         })
     }

@@ -12,8 +12,8 @@ use crate::api::{
 
 /// Saleae's figure for an analog sample. Edges are stored only as they happen, and are few.
 pub const BUFFER_BYTES_PER_SAMPLE: f64 = 4.0;
-/// The slowest digital and analog rates that the API is known to accept.
-const PRO_RATES_HZ: (u32, u32) = (6_250_000, 781_250);
+/// What goes with the default analog rate.
+const DIGITAL_RATE_HZ: u32 = 6_250_000;
 const DEFAULT_BUFFER_BYTES: f64 = 3e9;
 const DEFAULT_TIMEOUT_S: f64 = 30.0;
 const LOGIC_LEVEL_V: f64 = 3.3;
@@ -42,16 +42,14 @@ impl Settings {
     /// For the rack's meter with this index. Node `i` is `boards[i]`.
     pub fn new(spec: &RackSpec, meter: usize, boards: &[Board]) -> Self {
         let entry = &spec.meters[meter];
-        let analog_rate_hz = entry.analog_rate.map_or(PRO_RATES_HZ.1, |it| it.0.round() as u32);
-        let downsample = (f64::from(analog_rate_hz) / spec.sample_rate_hz) as u64;
         let wired = |(node, board): (usize, &Board)| {
             Some((node, board.wiring.clone().filter(|wiring| wiring.meter == meter)?))
         };
         Self {
             name: entry.name.clone(),
-            digital_rate_hz: entry.digital_rate.map_or(PRO_RATES_HZ.0, |it| it.0.round() as u32),
-            analog_rate_hz,
-            downsample: downsample.clamp(1, api::MOST_DOWNSAMPLING),
+            digital_rate_hz: entry.digital_rate.map_or(DIGITAL_RATE_HZ, |it| it.0.round() as u32),
+            analog_rate_hz: entry.analog_rate_hz() as u32,
+            downsample: entry.downsampling(spec.sample_rate_hz).min(api::MOST_DOWNSAMPLING),
             buffer_mb: (entry.buffer.map_or(DEFAULT_BUFFER_BYTES, |it| it.0) / 1e6) as u32,
             address: entry.logic2_address().into(),
             device: entry.device.clone(),

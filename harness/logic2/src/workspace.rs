@@ -3,10 +3,8 @@
 //! Logic 2 goes on recording when its client is killed, refuses to start again, and has no call
 //! that lists captures. The note is how the next job finds that capture and closes it.
 
-use std::ffi::CString;
 use std::fs::{self, File};
 use std::io::{self, Read};
-use std::mem::MaybeUninit;
 use std::os::unix::ffi::OsStrExt;
 use std::os::unix::fs::{FileExt, MetadataExt};
 use std::path::Path;
@@ -77,16 +75,7 @@ impl Workspace {
     }
 
     pub fn free_bytes(&self) -> io::Result<f64> {
-        let path = CString::new(self.folder.path().as_os_str().as_bytes())?;
-        let mut found = MaybeUninit::uninit();
-        // SAFETY: the path ends in a zero byte, and the call fills `found` if it returns 0.
-        let found = unsafe {
-            if libc::statvfs(path.as_ptr(), found.as_mut_ptr()) != 0 {
-                return Err(io::Error::last_os_error());
-            }
-            found.assume_init()
-        };
-        Ok(found.f_bavail as f64 * found.f_frsize as f64)
+        eesmr_rack::free_bytes(self.folder.path())
     }
 }
 

@@ -8,6 +8,7 @@ mod bench;
 mod checkup;
 mod emulated;
 mod host;
+mod room;
 mod seating;
 mod session;
 mod spec;
@@ -17,6 +18,7 @@ pub use bench::{Bench, Boards, Clock, Meter, Rack, RackFault, Sinks, Stop};
 pub use checkup::{Checkup, Finding, Level};
 pub use emulated::EmulatedRack;
 pub use host::HostOutput;
+pub use room::{free_bytes, longest_capture_s, planned_capture_s};
 pub use seating::{seat_nodes, seat_working_boards};
 pub use session::NodeOutput;
 pub use spec::{

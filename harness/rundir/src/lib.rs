@@ -8,6 +8,7 @@
 //! trials/ID/trial.json     how the trial went; written last, so it marks a finished trial
 //! trials/ID/node-N.defmt   a node's log, a standard rzCOBS defmt stream
 //! trials/ID/node-N.trace   a metered node's reduced capture
+//! trials/ID/samples/       if asked for, every sample: node-N/CHANNEL.bin. Analysis never reads them
 //! trials/ID/truth/         an emulated rack's true energies, for scoring the analysis only
 //! ```
 //!
@@ -153,6 +154,16 @@ impl TrialDir {
 
     pub fn trace_path(&self, node: usize) -> PathBuf {
         self.0.join(format!("node-{node}.trace"))
+    }
+
+    /// It exists only if samples were kept, and then all its files are whole.
+    pub fn samples_root(&self) -> PathBuf {
+        self.0.join("samples")
+    }
+
+    /// Below the root, where the samples of a node's rail or its `marker` lie, as a Logic 2 export.
+    pub fn samples_file(node: usize, channel: &str) -> PathBuf {
+        format!("node-{node}/{channel}.bin").into()
     }
 
     pub fn trace(&self, node: usize) -> Result<Trace, FileError> {

@@ -5,6 +5,7 @@ mod directory;
 mod progress;
 mod provenance;
 mod retry;
+mod samples;
 mod trial;
 pub mod wires;
 
@@ -25,6 +26,7 @@ pub use directory::check_output;
 use progress::Tracker;
 pub use progress::{note, short_duration};
 use retry::Attempts;
+pub use samples::sample_bytes;
 
 /// One `eesmr run`.
 #[derive(Clone, Copy)]
@@ -41,6 +43,8 @@ pub struct Job<'a> {
     /// Keep the finished trials of an earlier run in `out`.
     pub resume: bool,
     pub shard: Option<Shard>,
+    /// Write every sample of each trial beside its reduced capture.
+    pub keep_samples: bool,
     /// Set by a signal handler.
     pub interrupted: &'a AtomicBool,
 }
@@ -54,6 +58,8 @@ pub enum Error {
     Busy(PathBuf),
     #[error("cannot resume {}: it was run with another {what}. Choose a new --out", path.display())]
     Differs { path: PathBuf, what: &'static str },
+    #[error("the samples need about {:.1} GB, and {} has {:.1} GB free. Free some disk, choose another --out, lower the rack's `sample_rate`, or leave out --keep-samples", needed_bytes / 1e9, path.display(), free_bytes / 1e9)]
+    NoRoom { path: PathBuf, needed_bytes: f64, free_bytes: f64 },
     #[error(transparent)]
     File(#[from] FileError),
     #[error(transparent)]
@@ -78,6 +84,7 @@ impl Job<'_> {
 
     fn run_in_turn<const N: usize>(jobs: [&Self; N]) -> Result<[Results; N], Error> {
         let calibration = calibrate::Stored::load(jobs[0].spec)?;
+        samples::check_room(&jobs)?;
         let mut runs = Vec::new();
         for job in jobs {
             let (run, lock) = directory::prepare(job)?;
@@ -109,8 +116,12 @@ impl Job<'_> {
             (Reverse(progress::weight(task(index).2)), index / N, (index + index / N) % N)
         });
         let analysed = jobs[0].in_parallel(&order, |index| {
-            let (_, analyzer, trial) = task(index);
+            let (job, analyzer, trial) = task(index);
             if !due[index] {
+                if job.keep_samples && !analyzer.run.trial(&trial.id).samples_root().exists() {
+                    tracker
+                        .warn(&format!("{} was finished without samples, and stays so", trial.id));
+                }
                 return Ok(analyzer.trial(&trial.id)?);
             }
             let result = attempts[index % N].run(trial)?;

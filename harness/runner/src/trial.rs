@@ -4,13 +4,16 @@ use std::hash::{BuildHasher, RandomState};
 use std::sync::atomic::Ordering;
 
 use eesmr_experiment::Trial;
-use eesmr_rack::{Bench, Board, Checkup, Kind, NodeOutput, Observer, Progress, Stop, run_trial};
+use eesmr_rack::{
+    Bench, Board, Checkup, Kind, NodeOutput, Observer, Progress, Sinks, Stop, run_trial,
+};
 use eesmr_results::{Retry, file};
 use eesmr_rundir::{Crash, Ending, FORMAT, NodeRecord, TrialDir, TrialRecord};
 use sha2::{Digest, Sha256};
 
 use crate::progress::Tracker;
 use crate::retry::Attempts;
+use crate::samples::Samples;
 use crate::{Error, Job, calibrate, wires};
 
 pub(crate) struct Attempt<'a> {
@@ -31,6 +34,7 @@ pub(crate) fn run(
     let all = job.spec.boards(trial.nodes());
     let boards: Vec<Board> = seats.iter().map(|&seat| all[seat].clone()).collect();
     let run_id = run_id(job, trial);
+    let samples = Samples::begin(folder)?;
     let prepared = job.rack.bench(trial, seats).map_err(Stop::from).and_then(|mut bench| {
         check_wires(job, &mut *bench, &boards)?;
         let rails = calibrate::rails(&mut *bench, &boards, (job.spec, attempts.calibration))?;
@@ -45,10 +49,14 @@ pub(crate) fn run(
         }
     };
 
-    let mut watcher = Watcher { job, trial, tracker };
+    let mut watcher = Watcher { job, trial, tracker, samples: &samples };
     let (outcome, traces) = calibrate::capture(&boards, |sinks| {
-        run_trial(&mut *bench, &boards, (trial, job.image, run_id), sinks, &mut watcher)
+        let mut record = |sinks: &mut Sinks<'_>| {
+            run_trial(&mut *bench, &boards, (trial, job.image, run_id), sinks, &mut watcher)
+        };
+        if job.keep_samples { samples.copy(&boards, sinks, record) } else { Ok(record(sinks)) }
     });
+    let outcome = outcome?;
     let (traces, completed) = match (outcome.captured, traces) {
         (true, Ok(traces)) => (traces, outcome.completed),
         (true, Err(fault)) => (Vec::new(), Err(fault.into())),
@@ -71,6 +79,9 @@ pub(crate) fn run(
             to_control: outcome.host.traffic[node].sent.clone(),
             from_control: outcome.host.traffic[node].received.clone(),
         });
+    }
+    if !traces.is_empty() {
+        samples.keep()?;
     }
     bench.save_side_files(folder.path())?;
     let duration_s = outcome.duration.as_secs_f64();
@@ -153,11 +164,12 @@ struct Watcher<'a> {
     job: &'a Job<'a>,
     trial: &'a Trial,
     tracker: &'a Tracker,
+    samples: &'a Samples<'a>,
 }
 
 impl Observer for Watcher<'_> {
     fn progress(&mut self, progress: Progress) -> bool {
         self.tracker.advanced(self.trial, progress);
-        !self.job.interrupted.load(Ordering::Relaxed)
+        !self.job.interrupted.load(Ordering::Relaxed) && !self.samples.has_failed()
     }
 }

@@ -40,6 +40,7 @@ static BOARDS: LazyLock<Vec<Board>> = LazyLock::new(|| {
         jobs: 2,
         resume: false,
         shard: None,
+        keep_samples: false,
         interrupted: &AtomicBool::new(false),
     };
     job.run().unwrap();

@@ -12,6 +12,7 @@ mod protocols;
 mod quickstart;
 mod repeatable;
 mod report;
+mod samples;
 mod stored;
 mod support;
 mod verdicts;

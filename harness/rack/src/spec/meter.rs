@@ -66,6 +66,21 @@ pub(super) fn check(
 }
 
 impl MeterSpec {
+    pub fn analog_rate_hz(&self) -> f64 {
+        let default_hz = match self.driver {
+            // The slowest that the API is known to accept of a Logic Pro.
+            Driver::Logic2 => 781_250.0,
+            // Its markers share this rate, and their edges can be microseconds apart.
+            Driver::Sigrok => 1e6,
+        };
+        self.analog_rate.map_or(default_hz, |rate| rate.0.round())
+    }
+
+    /// How many analog samples become one, so that at least `sample_rate_hz` is left.
+    pub fn downsampling(&self, sample_rate_hz: f64) -> u64 {
+        ((self.analog_rate_hz() / sample_rate_hz) as u64).max(1)
+    }
+
     pub fn logic2_address(&self) -> &str {
         self.address.as_deref().unwrap_or("127.0.0.1:10430")
     }

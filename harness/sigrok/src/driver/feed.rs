@@ -89,7 +89,7 @@ impl SharedFeed {
 
 impl Feed {
     /// The taps hold libsigrok's indices of the channels.
-    pub fn new(taps: &[Tap], rate_hz: f64, kept_rate_hz: f64) -> Self {
+    pub fn new(taps: &[Tap], rate_hz: f64, factor: u64) -> Self {
         let node = |tap: &Tap| Node {
             node: tap.node,
             bit: tap.marker as usize,
@@ -98,8 +98,8 @@ impl Feed {
             edges_s: Vec::new(),
             rails: tap.rails.iter().map(|&channel| Rail { channel, ..Rail::default() }).collect(),
         };
-        let (factor, nodes) = ((rate_hz / kept_rate_hz) as u64, taps.iter().map(node).collect());
-        Self { period_s: 1.0 / rate_hz, factor: factor.max(1), nodes, ..Self::default() }
+        let nodes = taps.iter().map(node).collect();
+        Self { period_s: 1.0 / rate_hz, factor, nodes, ..Self::default() }
     }
 
     pub fn fail(&mut self, cause: &str, remedy: &'static str) {
@@ -182,7 +182,7 @@ mod tests {
 
     #[test]
     fn interleaved_samples_are_averaged_and_wait_for_the_marker() {
-        let mut feed = Feed::new(&[Tap { node: 0, marker: 9, rails: vec![17] }], 1.0, 0.5);
+        let mut feed = Feed::new(&[Tap { node: 0, marker: 9, rails: vec![17] }], 1.0, 2);
         feed.push_analog(&[16, 17], &[9.0, 1.0, 9.0, 2.0, 9.0, 3.0]);
         feed.push_analog(&[16, 17], &[9.0, 5.0]);
         feed.push_logic(&[0, 2, 2, 0, 0, 0], 2);

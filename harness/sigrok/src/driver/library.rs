@@ -25,8 +25,8 @@ pub(super) struct Request {
     pub driver: String,
     pub connection: Option<String>,
     pub rate_hz: u64,
-    /// Of the analog channels, after averaging.
-    pub kept_rate_hz: f64,
+    /// How many analog samples are averaged into one.
+    pub factor: u64,
     pub taps: Vec<Tap>,
 }
 
@@ -155,7 +155,7 @@ unsafe fn find(driver: *mut Driver, request: &Request) -> Result<*mut Device, Tr
 unsafe fn configure(
     driver: *mut Driver,
     device: *mut Device,
-    Request { rate_hz, kept_rate_hz, taps, .. }: &Request,
+    Request { rate_hz, factor, taps, .. }: &Request,
 ) -> Result<Feed, Trouble> {
     const RATE: u32 = SR_CONF_SAMPLERATE as u32;
     // SAFETY: the channels live as long as the device. `sr_config_set` consumes its variant, and
@@ -201,7 +201,7 @@ unsafe fn configure(
             let code = abi::sr_dev_channel_enable(channel, taps.iter().any(needs).into());
             check(code, "its channels cannot be chosen", SEE_DEVICE)?;
         }
-        Ok(Feed::new(&taps, *rate_hz as f64, *kept_rate_hz))
+        Ok(Feed::new(&taps, *rate_hz as f64, *factor))
     }
 }
 

@@ -14,8 +14,6 @@ use eesmr_rack::{Board, Meter, MeterSpec, RackFault, RackSpec, Sinks, Stop};
 use feed::{SharedFeed, Tap};
 use library::Request;
 
-/// Marker edges can be microseconds apart.
-const DEFAULT_RATE_HZ: f64 = 1e6;
 /// Covers loading a device's firmware, after which it enumerates again.
 const DEFAULT_TIMEOUT: Duration = Duration::from_secs(30);
 /// A device's clock may be slower than the computer's by this fraction.
@@ -76,8 +74,8 @@ impl Meter for Sigrok {
         let request = Request {
             driver: self.spec.device.clone().unwrap_or_default(),
             connection: self.spec.address.clone(),
-            rate_hz: self.spec.analog_rate.map_or(DEFAULT_RATE_HZ, |rate| rate.0).round() as u64,
-            kept_rate_hz: self.sample_rate_hz,
+            rate_hz: self.spec.analog_rate_hz() as u64,
+            factor: self.spec.downsampling(self.sample_rate_hz),
             taps: self.taps.clone(),
         };
         let timeout = self.spec.timeout.map_or(DEFAULT_TIMEOUT, |it| Duration::from_secs_f64(it.0));

@@ -8,6 +8,7 @@ use eesmr_results::{Source, Status};
 
 use super::{Lab, RUN};
 use crate::quickstart::ON_THE_DEFAULT_RACK;
+use crate::samples::{BRIEF, assert_samples_give_the_results};
 use crate::support::{SMALL, finish, repository};
 
 const RACK: &str = "
@@ -78,6 +79,15 @@ fn the_quickstart_through_the_real_drivers_agrees_with_the_default_rack() {
             assert!((ours_mj / theirs_mj - 1.0).abs() < 0.02, "{name}: {ours_mj} {theirs_mj}");
         }
     }
+}
+
+#[test]
+fn the_samples_that_are_kept_are_those_of_the_attempt_that_counts() {
+    // One board sits, so its trial's capture is the fourth.
+    let lab = Lab::metered(RACK, &["cut-short, after: 3, times: 1"]);
+    lab.0.write("experiment.yaml", BRIEF);
+    lab.eesmr(&format!("{RUN} --keep-samples")).exits(0).says("its capture was cut short");
+    assert_samples_give_the_results(&lab.0);
 }
 
 #[test]
