@@ -21,15 +21,20 @@ pub(crate) const RESTART: &str = "Restart Logic 2";
 pub(crate) const FREE_DISK: &str =
     "Free some disk, or set TMPDIR to a folder with room that Logic 2 can write";
 
+/// It connects for each call. Nothing would serve a connection during a capture, which can last
+/// hours, and one that the server had closed meanwhile would fail the call that ends it.
 pub(crate) struct Client {
-    channel: Channel,
-    runtime: Runtime,
     address: String,
     patience: Duration,
 }
 
 impl Client {
-    pub fn connect(address: &str, patience: Duration) -> Result<Self, Trouble> {
+    pub fn new(address: &str, patience: Duration) -> Self {
+        Self { address: address.into(), patience }
+    }
+
+    fn connect(&self) -> Result<(Runtime, Channel), Trouble> {
+        let address = &self.address;
         let runtime = Builder::new_current_thread().enable_all().build().map_err(|error| {
             Trouble::new(format!("no socket opens: {error}"), "Raise the limit on open files")
         })?;
@@ -37,8 +42,7 @@ impl Client {
         let endpoint = endpoint.map_err(|error| absent(address, &error))?;
         let connecting = async { timeout(CONNECT_TIMEOUT, endpoint.connect()).await };
         let channel = runtime.block_on(connecting).map_err(|error| absent(address, &error))?;
-        let channel = channel.map_err(|error| absent(address, &error))?;
-        Ok(Self { channel, runtime, address: address.into(), patience })
+        Ok((runtime, channel.map_err(|error| absent(address, &error))?))
     }
 
     pub fn call<R: Message + Default + 'static>(
@@ -56,14 +60,15 @@ impl Client {
         request: impl Message + 'static,
         mut has_advanced: impl FnMut() -> bool,
     ) -> Result<R, Trouble> {
-        let mut grpc = Grpc::new(self.channel.clone());
+        let (runtime, channel) = self.connect()?;
+        let mut grpc = Grpc::new(channel);
         let mut reply = pin!(async {
             grpc.ready().await.map_err(|error| Status::from_error(error.into()))?;
             let path = method.path().parse().expect("a method's name is a valid path");
             grpc.unary(Request::new(request), path, ProstCodec::default()).await
         });
         loop {
-            match self.runtime.block_on(async { timeout(self.patience, &mut reply).await }) {
+            match runtime.block_on(async { timeout(self.patience, &mut reply).await }) {
                 Ok(Ok(reply)) => return Ok(reply.into_inner()),
                 Ok(Err(status)) => return Err(self.explain(method, &status)),
                 Err(_) if has_advanced() => {}

@@ -16,7 +16,7 @@ use crate::export::{Export, check_disk, unwritable};
 use crate::workspace::{Server, Workspace};
 use crate::{Settings, Trouble};
 
-/// One analyser. It connects anew for each capture, so Logic 2 may be restarted between trials.
+/// One analyser. Logic 2 may be restarted between trials.
 pub struct Logic2 {
     settings: Settings,
     clock: Clock,
@@ -136,7 +136,7 @@ fn discard(client: &Client, capture: CaptureId, may_be_recording: bool) -> Resul
 }
 
 fn greet(settings: &Settings) -> Result<(Client, AppInfo, Device), Trouble> {
-    let client = Client::connect(&settings.address, settings.timeout)?;
+    let client = Client::new(&settings.address, settings.timeout);
     let GetAppInfoReply { app_info } = client.call(Method::GetAppInfo, ())?;
     let (found, known) = (app_info.api_version.major, api::MAJOR_VERSION);
     if found != known {

@@ -1,9 +1,11 @@
 //! The server under the driver and under Saleae's client, with one board worked by hand.
 
-use std::io::{BufRead, BufReader, Write};
+use std::io::{self, BufRead, BufReader, Write};
+use std::net::{Shutdown, TcpListener, TcpStream};
 use std::path::Path;
 use std::process::{Command, Stdio};
-use std::sync::Arc;
+use std::sync::{Arc, mpsc};
+use std::thread;
 use std::time::Duration;
 
 use eesmr_emulator::{Rail, Width};
@@ -210,6 +212,29 @@ fn a_capture_that_was_left_recording_is_closed_by_the_next_job_but_a_live_one_is
     assert_eq!(rig.open_captures(), 1);
     rig.record(Rig::pulse).unwrap().assert_pulse();
     assert_eq!(rig.open_captures(), 0);
+}
+
+#[test]
+fn a_capture_outlives_the_connection_that_started_it() {
+    let mut rig = Rig::new("");
+    let (relay, server) = (TcpListener::bind("127.0.0.1:0").unwrap(), rig.server.address);
+    rig.settings.address = relay.local_addr().unwrap().to_string();
+    let (opened, connections) = mpsc::channel();
+    thread::spawn(move || {
+        for near in relay.incoming().map(Result::unwrap) {
+            let far = TcpStream::connect(server).unwrap();
+            opened.send(near.try_clone().unwrap()).ok();
+            for ends in [[&near, &far], [&far, &near]] {
+                let [mut from, mut to] = ends.map(|end| end.try_clone().unwrap());
+                thread::spawn(move || io::copy(&mut from, &mut to));
+            }
+        }
+    });
+    let seen = rig.record(|rig| {
+        connections.try_iter().for_each(|connection| _ = connection.shutdown(Shutdown::Both));
+        rig.pulse();
+    });
+    seen.unwrap().assert_pulse();
 }
 
 #[test]
