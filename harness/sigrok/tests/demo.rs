@@ -110,6 +110,7 @@ fn what_the_device_lacks_is_named_with_a_remedy() {
     for (keys, channels, text) in [
         ("device: dmeo", CHANNELS, "libsigrok has no driver `dmeo`. Give as its `device`"),
         ("device: demo, address: x", CHANNELS, "the driver `demo` finds no device. Plug it in"),
+        ("device: demo, address: usb/1-2", CHANNELS, "the driver `demo` finds a device at an unk"),
         (DEMO, "marker: 8, mcu: 0", "it has no digital channel 8. `sigrok-cli"),
         (DEMO, "marker: 0, mcu: 5", "it has no analog channel 5. `sigrok-cli"),
     ] {

@@ -13,7 +13,8 @@ use super::check::{check_range, check_unique};
 pub struct MeterSpec {
     pub name: String,
     pub driver: Driver,
-    /// For `logic2`, HOST:PORT of its automation server. For `sigrok`, the connection string.
+    /// For `logic2`, HOST:PORT of its automation server. For `sigrok`, its USB port, as in
+    /// `usb/1-4.2`, or a connection string.
     pub address: Option<String>,
     /// For `logic2`, the device's id. For `sigrok`, the name of libsigrok's driver.
     pub device: Option<String>,

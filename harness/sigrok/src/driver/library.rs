@@ -19,6 +19,9 @@ use super::{CHECK_CABLE, Trouble, abi};
 
 /// For a driver to take back its USB transfers.
 const STOPPING: Duration = Duration::from_secs(5);
+/// How libsigrok begins the name of a USB port, as in `usb/1-4.2`.
+const USB_PORT: &str = "usb/";
+const COMPARE: &str = "Plug it in, install libsigrok's udev rules, and check the meter's `address`";
 const SEE_DEVICE: &str = "`sigrok-cli --driver NAME --show` lists what it has";
 
 pub(super) struct Request {
@@ -124,8 +127,10 @@ impl Library {
 /// # Safety
 /// The driver is initialised.
 unsafe fn find(driver: *mut Driver, request: &Request) -> Result<*mut Device, Trouble> {
-    const COMPARE: &str = "Plug it in, and compare its `address` with `sigrok-cli --scan`";
-    let connection = request.connection.as_deref().map(CString::new).transpose();
+    // A scan takes only a device's USB address, which changes when its firmware is loaded.
+    let port = request.connection.as_deref().filter(|it| it.starts_with(USB_PORT));
+    let connection = request.connection.as_deref().filter(|_| port.is_none());
+    let connection = connection.map(CString::new).transpose();
     let connection = connection.map_err(|_| Trouble::new("its address has a NUL", COMPARE))?;
     // SAFETY: the scan only borrows its options, and the list that it gives is the caller's.
     let devices: Vec<*mut Device> = unsafe {
@@ -140,11 +145,25 @@ unsafe fn find(driver: *mut Driver, request: &Request) -> Result<*mut Device, Tr
         data.inspect(|&data| glib::g_variant_unref(data));
         devices
     };
-    let found = |count| format!("the driver `{}` finds {count}", request.driver);
-    match devices[..] {
-        [device] => Ok(device),
-        [] => Err(Trouble::new(found("no device"), COMPARE)),
-        _ => Err(Trouble::new(found("several devices"), "Give each meter its `address`")),
+    let with_port = |device: *mut Device| {
+        // SAFETY: the scan gave the device, whose id is null or a text that it owns.
+        let id =
+            unsafe { sr::sr_dev_inst_connid_get(device).as_ref().map(|it| CStr::from_ptr(it)) };
+        (device, id.map_or("an unknown port".into(), |id| id.to_string_lossy().into_owned()))
+    };
+    choose(devices.into_iter().map(with_port).collect(), port).map_err(|(found, remedy)| {
+        Trouble::new(format!("the driver `{}` finds {found}", request.driver), remedy)
+    })
+}
+
+/// The only device, or the one at `port`. An error is what was found instead, and the remedy.
+fn choose<T>(mut found: Vec<(T, String)>, port: Option<&str>) -> Result<T, (String, &'static str)> {
+    let ports = found.iter().map(|(_, at)| at.as_str()).collect::<Vec<_>>().join(" and ");
+    found.retain(|(_, at)| port.is_none_or(|port| port == at));
+    match <[_; 1]>::try_from(found) {
+        Ok([(device, _)]) => Ok(device),
+        Err(_) if ports.is_empty() => Err(("no device".into(), COMPARE)),
+        Err(_) => Err((format!("a device at {ports}"), "Give the meter's port as its `address`")),
     }
 }
 
@@ -258,4 +277,18 @@ fn check(code: c_int, what: &str, remedy: &'static str) -> Result<(), Trouble> {
     // SAFETY: there is a static text for any code.
     let why = unsafe { CStr::from_ptr(sr::sr_strerror(code)) }.to_string_lossy();
     Err(Trouble::new(format!("{what}: {why}"), remedy))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn one_of_several_devices_is_chosen_by_its_port_and_never_guessed() {
+        let chosen = |port| choose(vec![(1, "usb/1-4".into()), (2, "usb/1-4.2".into())], port);
+        assert_eq!(chosen(Some("usb/1-4.2")), Ok(2));
+        for port in [None, Some("usb/2-1")] {
+            assert_eq!(chosen(port).unwrap_err().0, "a device at usb/1-4 and usb/1-4.2");
+        }
+    }
 }
