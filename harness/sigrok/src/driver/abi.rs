@@ -20,6 +20,14 @@ pub struct AnalogMeaning {
     pub channels: *mut GSList,
 }
 
+#[cfg(test)]
+impl AnalogMeaning {
+    pub fn of_volts(channels: *mut GSList) -> Self {
+        let unit = sigrok_sys::Enum_sr_unit::SR_UNIT_VOLT as c_int;
+        Self { mq: 0, unit, mqflags: 0, channels }
+    }
+}
+
 unsafe extern "C" {
     pub fn sr_dev_channel_enable(channel: *mut Struct_sr_channel, state: gboolean) -> c_int;
 }

@@ -224,7 +224,7 @@ unsafe fn configure(
     }
 }
 
-unsafe extern "C" fn on_packet(
+pub(super) unsafe extern "C" fn on_packet(
     _device: *const Device,
     packet: *const sr::Struct_sr_datafeed_packet,
     feed: *mut c_void,

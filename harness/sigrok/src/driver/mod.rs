@@ -3,6 +3,8 @@
 mod abi;
 mod feed;
 mod library;
+#[cfg(test)]
+mod whole_trial;
 mod worker;
 
 use std::sync::Arc;
