@@ -11,7 +11,7 @@ use eesmr_yaml::Document;
 use serde_json::json;
 
 use crate::exit::Exit;
-use crate::{meters, table};
+use crate::{buffers, table};
 
 /// Validates an experiment or a rack, and prints the trials, rack time and disk that it needs.
 #[derive(clap::Args)]
@@ -39,7 +39,7 @@ pub fn run(args: &Args, out: &mut dyn Write) -> Result<Exit> {
         let experiment = Experiment::from_document(&document)?;
         let spec = RackSpec::load(args.rack.as_deref())?;
         spec.check_room(&experiment.trials)?;
-        meters::check_buffers(&spec, &experiment.trials)?;
+        buffers::check(&spec, &experiment.trials)?;
         let kept = experiment.trials.iter().filter(|_| args.keep_samples);
         let sample_bytes: f64 = kept.map(|trial| sample_bytes(&spec, trial)).sum();
         describe_experiment(&experiment, sample_bytes as u64, args.json, out)?;

@@ -1,6 +1,7 @@
 //! The `eesmr` command.
 
 mod analyze;
+mod buffers;
 mod build;
 mod check;
 mod compare;

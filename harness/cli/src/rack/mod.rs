@@ -15,7 +15,7 @@ use eesmr_loopback::Loopback;
 use eesmr_rack::{EmulatedRack, Kind, Rack, RackSpec};
 
 use crate::exit::Exit;
-use crate::meters;
+use crate::{buffers, meters};
 
 /// Sets up a real rack, and checks its health.
 #[derive(clap::Args)]
@@ -52,7 +52,10 @@ pub fn open(spec: &RackSpec, trials: &[Trial]) -> Result<Box<dyn Rack>> {
     let least_loss = trials.iter().map(|trial| trial.loss).fold(1.0, f64::min);
     let lab = open_lab(spec.clone(), nodes, least_loss)?;
     meters::check_present(lab.spec())?;
-    meters::check_buffers(spec, trials)?;
+    buffers::check(spec, trials)?;
+    if spec.kind == Kind::Hardware {
+        buffers::check_memory(spec, trials)?;
+    }
     Ok(Box::new(lab))
 }
 

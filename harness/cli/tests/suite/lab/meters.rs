@@ -234,6 +234,31 @@ fn a_buffer_that_is_too_small_is_refused_with_one_that_fits() {
 }
 
 #[test]
+fn the_blocks_and_channels_that_a_refusal_offers_are_the_most_that_fit() {
+    let lab = Lab::metered(&RACK.replace("100 GB", "20 GB"), &[]);
+    let check = |blocks: u32| {
+        lab.0.write("experiment.yaml", format!("name: e\nnodes: 3\nblocks: {blocks}"));
+        lab.eesmr("check experiment.yaml --rack rack.yaml")
+    };
+    let refusal = check(1000).exits(2).stderr;
+    let blocks = refusal.split_once("`blocks: ").unwrap().1.split_once('`').unwrap().0;
+    let blocks: u32 = blocks.parse().unwrap();
+    assert!(!refusal.contains("wire at most"), "{refusal}");
+    check(blocks).exits(0);
+    check(blocks + 1).exits(2).says("wire at most 3 of its analog channels");
+    lab.edit_rack(", radio: 5", "");
+    check(blocks + 1).exits(0);
+}
+
+#[test]
+fn the_first_experiment_runs_within_the_default_buffer() {
+    let lab = Lab::metered(&RACK.replace(", buffer: 100 GB", ""), &[]);
+    lab.0.copy(&repository().join("experiments/first-rack.yaml"), "experiment.yaml");
+    lab.eesmr(RUN).exits(0);
+    assert!(lab.0.results("run").trials.last().unwrap().mj_per_block.is_some());
+}
+
+#[test]
 fn the_example_rack_holds_the_quickstart() {
     let lab = Lab::new("");
     lab.0.copy(&repository().join("experiments/quickstart.yaml"), "experiment.yaml");
