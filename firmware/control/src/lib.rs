@@ -34,6 +34,7 @@ mod event;
 mod field;
 mod frame;
 mod image;
+mod plan;
 mod report;
 mod setup;
 
@@ -42,6 +43,7 @@ pub use event::{Event, MalformedEvent};
 pub use field::{BlockHash, Counter};
 pub use frame::{Damage, Deframer, Frame, LEAD_IN_BYTES, MAX_DATA_BYTES, MAX_FRAME_BYTES, TooLong};
 pub use image::{ImageInfo, VERSION};
+pub use plan::plan_link;
 pub use report::{
     Answer, Fault, Hello, Progress, RadioFault, RadioIdentity, Refusal, Report, Summary,
 };

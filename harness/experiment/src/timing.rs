@@ -3,8 +3,9 @@
 use std::time::Duration;
 
 use eesmr_consensus::Sizing;
+use eesmr_control::plan_link;
 use eesmr_crypto::Scheme;
-use eesmr_link::{Batch, ConfigError, Plan, PlanError, Requirements, Tuning, kcast_failure};
+use eesmr_link::{ConfigError, Plan, PlanError, Requirements, Tuning, kcast_failure};
 use eesmr_yaml::{Diagnostic, Place, Seconds};
 
 use crate::expand::Variant;
@@ -43,14 +44,13 @@ pub(crate) fn derive(
         in_degree: most(&|node| topology.in_neighbours(node).len()),
         hops: topology.diameter((*faults).into()).map_or(nodes - 1, |diameter| diameter.hops as u8),
         busy_us: usual.busy_us.max(longest_work_us(sizing, scheme)),
-        largest_message_bytes: sizing.largest_message_bytes,
         slot_us: duration(variant, key("slot"), file.slot, LONGEST_SLOT)?
             .map(|it| micros(it) as u32),
         delta_us: duration(variant, key("delta"), file.delta, LONGEST)?.map(micros),
         ..link(file, usual)
     };
     let plan =
-        slowest_plan(&requirements, sizing).map_err(|error| link_error(variant, file, error))?;
+        plan_link(&requirements, sizing).map_err(|error| link_error(variant, file, error))?;
 
     let mut warnings = Vec::new();
     let failure = kcast_failure(requirements.loss, requirements.k, plan.schedule.redundancy);
@@ -72,17 +72,6 @@ pub(crate) fn derive(
     let timeout = duration(variant, key("timeout"), file.timeout, LONGEST)?;
     let timeout = timeout.unwrap_or(Duration::from_micros(bound_us));
     Ok(Timing { plan, loss: requirements.loss, timeout, warnings })
-}
-
-/// The plan for whichever backlog takes this link the longest. They differ only in Δ.
-fn slowest_plan(requirements: &Requirements<'_>, sizing: &Sizing) -> Result<Plan, PlanError> {
-    let [first, rest @ ..] = sizing.backlogs.map(|backlog| {
-        let backlog = backlog.map(|batch| Batch { count: batch.count, bytes: batch.bytes });
-        Requirements { backlog: &backlog, ..*requirements }.plan()
-    });
-    rest.into_iter().try_fold(first?, |slowest, plan| {
-        Ok(std::cmp::max_by_key(slowest, plan?, |plan| plan.sound_delta_us))
-    })
 }
 
 /// Lays the file's link settings over `usual`.

@@ -7,9 +7,9 @@ use std::sync::LazyLock;
 
 use eesmr_bluenrg::{BlueNrg, Error, Transport};
 use eesmr_consensus::{Config, NodeSet, Options, Protocol};
-use eesmr_control::{Answer, Command, Event, Frame, Refusal, Report, Setup, Workload};
+use eesmr_control::{Answer, Command, Event, Frame, Refusal, Report, Setup, Workload, plan_link};
 use eesmr_crypto::{KeyPair, Scheme};
-use eesmr_link::{Batch, Requirements, Tuning};
+use eesmr_link::{Requirements, Tuning};
 use eesmr_node::{Board, Health, Memory, NEVER, Node, RadioTask};
 
 pub const NODES: u8 = 3;
@@ -35,15 +35,9 @@ pub fn setup(node: u8, workload: Workload, tuning: Tuning) -> Setup {
         options: Options::default(),
     };
     let sizing = consensus.sizing();
-    let [_, handover, ..] = sizing.backlogs;
-    let backlog = handover.map(|batch| Batch { count: batch.count, bytes: batch.bytes });
-    let requirements = Requirements {
-        largest_message_bytes: sizing.largest_message_bytes,
-        backlog: &backlog,
-        tuning,
-        ..Requirements::new(NODES, NODES - 1, sizing.proposal_bytes)
-    };
-    let plan = requirements.plan().unwrap();
+    let network =
+        Requirements { tuning, ..Requirements::new(NODES, NODES - 1, sizing.proposal_bytes) };
+    let plan = plan_link(&network, &sizing).unwrap();
     consensus.delta_us = plan.delta_us;
     let others = NodeSet::first(NODES).without(NodeSet::only(node));
     Setup {

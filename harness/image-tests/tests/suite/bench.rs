@@ -9,7 +9,7 @@ use eesmr_crypto::{KeyPair, Scheme};
 use eesmr_emulator::{Rack, RackConfig};
 use eesmr_energy::{Decoder, Log};
 use eesmr_image::{FLASH_START, Image, Origin};
-use eesmr_link::{Batch, Requirements, Tuning};
+use eesmr_link::{Requirements, Tuning};
 
 pub static IMAGE: LazyLock<Image> = LazyLock::new(|| Origin::default().image().unwrap());
 static DECODER: LazyLock<Decoder> = LazyLock::new(|| Decoder::from_elf(&IMAGE.elf).unwrap());
@@ -31,16 +31,9 @@ pub fn ring(nodes: u8, scheme: Scheme, tuning: Tuning) -> Vec<Setup> {
         options: Options::default(),
     };
     let sizing = consensus.sizing();
-    let [_, handover, ..] = sizing.backlogs;
-    let backlog = handover.map(|batch| Batch { count: batch.count, bytes: batch.bytes });
-    let requirements = Requirements {
-        largest_message_bytes: sizing.largest_message_bytes,
-        backlog: &backlog,
-        hops: 3,
-        tuning,
-        ..Requirements::new(nodes, k, sizing.proposal_bytes)
-    };
-    let plan = requirements.plan().unwrap();
+    let network =
+        Requirements { hops: 3, tuning, ..Requirements::new(nodes, k, sizing.proposal_bytes) };
+    let plan = plan_link(&network, &sizing).unwrap();
     consensus.delta_us = plan.delta_us;
     let setup = |node: u8| Setup {
         node,
