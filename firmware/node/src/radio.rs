@@ -30,6 +30,8 @@ pub struct RadioTask<'m, T> {
     held: HistoryBuf<MessageId, 16>,
     /// The length of a message for which the main loop found no room.
     awaited_room_bytes: Option<usize>,
+    /// How far the link's slots are ahead of the board's clock. It outlives the link.
+    correction_us: u64,
     fault: Option<RadioFault>,
 }
 
@@ -51,6 +53,7 @@ impl<'m, T: Transport> RadioTask<'m, T> {
             applied: Radio::default(),
             held: HistoryBuf::new(),
             awaited_room_bytes: None,
+            correction_us: 0,
             fault: None,
         }
     }
@@ -69,7 +72,10 @@ impl<'m, T: Transport> RadioTask<'m, T> {
         let has_work = self.link.as_ref().is_some_and(|link| {
             link.has_message() || self.awaited_room_bytes.is_some_and(|bytes| link.has_room(bytes))
         });
-        Serviced { deadline_us, wake_node: has_work || self.fault.is_some() }
+        // A correction brings the replica's timers forward.
+        let correction_us = self.link.as_ref().map_or(self.correction_us, Link::correction_us);
+        let moved = core::mem::replace(&mut self.correction_us, correction_us) != correction_us;
+        Serviced { deadline_us, wake_node: has_work || moved || self.fault.is_some() }
     }
 
     fn run(&mut self, now_us: impl Fn() -> u64, mark_reads: bool) -> Result<u64, Error> {
@@ -198,6 +204,10 @@ impl<'m, T: Transport> RadioTask<'m, T> {
             self.held.write(id);
         }
         taken
+    }
+
+    pub(crate) fn correction_us(&self) -> u64 {
+        self.correction_us
     }
 
     pub(crate) fn counters(&self) -> Counters {

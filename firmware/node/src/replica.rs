@@ -61,7 +61,8 @@ impl<'m> Consensus<'m> {
             });
             return AT_ONCE;
         }
-        let deadline_us = self.replica.poll_timeout().unwrap_or(NEVER);
+        let on_own_clock = |shared_us: u64| shared_us.saturating_sub(correction_us(board));
+        let deadline_us = self.replica.poll_timeout().map_or(NEVER, on_own_clock);
         if deadline_us > board.now_us() {
             return deadline_us;
         }
@@ -78,7 +79,8 @@ impl<'m> Consensus<'m> {
         board.make_room_in_log();
         {
             let _span = span!("consensus");
-            input(&mut self.replica, board.now_us(), &mut Measured { keys, board });
+            let now_us = correction_us(board) + board.now_us();
+            input(&mut self.replica, now_us, &mut Measured { keys, board });
         }
         self.publish(board);
     }
@@ -143,6 +145,12 @@ impl<'m> Consensus<'m> {
         };
         board.log(line);
     }
+}
+
+/// The replica keeps the link's time, which neighbours share. On its own crystal, a slow node would
+/// fall further behind with every commit wait, and in the end by more than Δ.
+fn correction_us<'m>(board: &mut impl Board<'m>) -> u64 {
+    board.with_radio(|radio| radio.correction_us())
 }
 
 fn mark_phase(phase: Phase) {

@@ -23,6 +23,10 @@ pub static KEYS: LazyLock<Vec<KeyPair>> = LazyLock::new(|| {
 
 /// Three nodes that all hear each other.
 pub fn setup(node: u8, workload: Workload, tuning: Tuning) -> Setup {
+    drifting_setup(node, workload, tuning, 100)
+}
+
+pub fn drifting_setup(node: u8, workload: Workload, tuning: Tuning, drift_ppm: u32) -> Setup {
     let mut consensus = Config {
         protocol: Protocol::Eesmr,
         instance: 7,
@@ -35,8 +39,11 @@ pub fn setup(node: u8, workload: Workload, tuning: Tuning) -> Setup {
         options: Options::default(),
     };
     let sizing = consensus.sizing();
-    let network =
-        Requirements { tuning, ..Requirements::new(NODES, NODES - 1, sizing.proposal_bytes) };
+    let network = Requirements {
+        tuning,
+        drift_ppm,
+        ..Requirements::new(NODES, NODES - 1, sizing.proposal_bytes)
+    };
     let plan = plan_link(&network, &sizing).unwrap();
     consensus.delta_us = plan.delta_us;
     let others = NodeSet::first(NODES).without(NodeSet::only(node));
@@ -183,6 +190,8 @@ impl Board<'static> for Hardware {
 /// A node on its hardware. Like the real main loop, it polls each part only when that is due.
 pub struct TestBoard {
     pub hardware: Hardware,
+    /// How much slower its crystal is than that of board 0, which [`run`] goes by.
+    pub slow_ppm: u64,
     node: Node<'static>,
     node_deadline_us: u64,
     radio_deadline_us: u64,
@@ -203,7 +212,14 @@ impl TestBoard {
             radio_wanted: false,
         };
         let node = Node::new(Box::leak(Box::new(Memory::EMPTY)), &mut hardware);
-        Self { hardware, node, node_deadline_us: NEVER, radio_deadline_us: NEVER, sequence: 0 }
+        Self {
+            hardware,
+            slow_ppm: 0,
+            node,
+            node_deadline_us: NEVER,
+            radio_deadline_us: NEVER,
+            sequence: 0,
+        }
     }
 
     pub fn configured(setup: Setup) -> Self {
@@ -250,11 +266,18 @@ impl TestBoard {
         if irq || self.hardware.radio_wanted {
             0
         } else {
-            self.node_deadline_us.min(self.radio_deadline_us)
+            self.true_us(self.node_deadline_us.min(self.radio_deadline_us))
         }
     }
 
-    fn step(&mut self, now_us: u64) {
+    /// When this board's clock reads `own_us`.
+    pub fn true_us(&self, own_us: u64) -> u64 {
+        let true_us = (u128::from(own_us) * 1_000_000).div_ceil((1_000_000 - self.slow_ppm).into());
+        true_us.try_into().unwrap_or(NEVER)
+    }
+
+    fn step(&mut self, true_us: u64) {
+        let now_us = true_us * (1_000_000 - self.slow_ppm) / 1_000_000;
         let hardware = &mut self.hardware;
         hardware.now_us = now_us;
         let irq = !hardware.chip.borrow().outgoing.is_empty();

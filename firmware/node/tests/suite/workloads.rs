@@ -2,7 +2,7 @@ use eesmr_consensus::{Role, RoleKind};
 use eesmr_control::{BlockHash, Command, Counter, Event, Progress, Report, Workload};
 use eesmr_link::Tuning;
 
-use crate::rack::{TestBoard, run, start};
+use crate::rack::{NODES, TestBoard, drifting_setup, run, start};
 
 const A_DAY_US: u64 = 86_400_000_000;
 
@@ -45,6 +45,28 @@ fn followers_commit_the_same_blocks_whatever_the_leader_does() {
             assert!(boards[1].events().any(|event| event == Event::Dropped { messages: 0 }));
         }
     }
+}
+
+#[test]
+fn a_slow_crystal_does_not_fall_behind_block_by_block() {
+    // On its own clock, node 2 would lose Δ/60 in each commit wait.
+    let (drift_ppm, blocks) = (2_000, 20);
+    let mut setups = (0..NODES)
+        .map(|node| drifting_setup(node, Workload::Consensus, Tuning::PAPER, drift_ppm))
+        .collect::<Vec<_>>();
+    setups.iter_mut().for_each(|setup| setup.consensus.blocks = blocks);
+    let mut boards: Vec<_> = setups.iter().copied().map(TestBoard::configured).collect();
+    boards[2].slow_ppm = 2 * u64::from(drift_ppm);
+    boards.iter_mut().for_each(|board| _ = board.command(Command::Start { delay_us: 0 }).unwrap());
+    assert!(run(&mut boards, A_DAY_US, |boards| progress(&boards[2]).height == blocks));
+
+    let last_commit_us = |board: &TestBoard| {
+        let log = &board.hardware.log;
+        board.true_us(log.iter().rfind(|(_, it)| matches!(it, Event::Commit { .. })).unwrap().0)
+    };
+    // It hears each proposal within a cycle.
+    let lag_us = last_commit_us(&boards[2]) - last_commit_us(&boards[0]);
+    assert!(lag_us < setups[0].schedule.cycle_us(), "{lag_us} µs behind");
 }
 
 #[test]
