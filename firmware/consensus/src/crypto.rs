@@ -16,4 +16,8 @@ pub trait Crypto {
 
     /// Whether `signer` signed `digest`. `signature` comes from the air and may be anything.
     fn verify(&mut self, signer: NodeId, digest: &Hash, signature: &[u8]) -> bool;
+
+    /// The operations that follow are a view change's. A meter needs this, since the replica signs
+    /// its blame before its events can be read.
+    fn begin_view_change(&mut self) {}
 }

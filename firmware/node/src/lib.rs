@@ -11,6 +11,7 @@ mod inbox;
 mod kcasts;
 mod measured;
 mod node;
+mod phases;
 mod primitives;
 mod radio;
 mod replica;

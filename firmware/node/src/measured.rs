@@ -5,6 +5,7 @@ use eesmr_crypto::{Hasher, KeyRing};
 use eesmr_spans::span;
 
 use crate::Board;
+use crate::phases::mark_view_change;
 
 pub(crate) struct Measured<'a, B> {
     pub keys: &'a KeyRing,
@@ -36,5 +37,9 @@ impl<'m, B: Board<'m>> Crypto for Measured<'_, B> {
         self.board.make_room_in_log();
         let _span = span!("verify");
         self.keys.verify(signer, digest, signature)
+    }
+
+    fn begin_view_change(&mut self) {
+        mark_view_change(self.board);
     }
 }

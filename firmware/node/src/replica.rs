@@ -1,18 +1,19 @@
 //! The consensus workload: a replica, joined to the link, the keys and the host.
 
-use eesmr_consensus::{self as consensus, Phase, Replica, Role};
+use eesmr_consensus::{self as consensus, Replica, Role};
 use eesmr_control::{BlockHash, Event, Progress, Report, Setup};
 use eesmr_crypto::KeyRing;
-use eesmr_spans::{name, set_phase, span};
+use eesmr_spans::span;
 
 use crate::measured::Measured;
-use crate::radio::log_counters;
+use crate::phases::{Phases, mark_steady};
 use crate::{AT_ONCE, Board, NEVER};
 
 pub(crate) struct Consensus<'m> {
     replica: Replica<'m>,
     /// Whether the link wants a hash of each message, so that listeners can sleep through it.
     names_messages: bool,
+    phases: Phases,
     progress: Progress,
 }
 
@@ -22,6 +23,7 @@ impl<'m> Consensus<'m> {
             replica: Replica::new(setup.consensus, setup.node, setup.out_neighbours, memory)
                 .ok()?,
             names_messages: setup.schedule.tuning.skip_held,
+            phases: Phases::new(setup.consensus.delta_us),
             progress: Progress::default(),
         })
     }
@@ -32,7 +34,7 @@ impl<'m> Consensus<'m> {
 
     pub fn start(&mut self, board: &mut impl Board<'m>, keys: &KeyRing) {
         // The first proposal is made before the replica can say which phase it is in.
-        mark_phase(Phase::Steady);
+        mark_steady();
         self.handle(board, keys, |replica, now_us, crypto| replica.start(now_us, crypto));
     }
 
@@ -53,6 +55,7 @@ impl<'m> Consensus<'m> {
 
     /// Does one piece of work. Messages go before timers, since they may have come in time.
     pub fn poll(&mut self, board: &mut impl Board<'m>, keys: &KeyRing, buffer: &mut [u8]) -> u64 {
+        let phase_ends_us = self.phases.poll(board);
         self.transmit(board, keys);
         if let Some((from, bytes)) = board.with_radio(|radio| radio.receive(buffer)) {
             board.log(Event::Deliver { from, bytes: bytes.len() as u32 });
@@ -64,7 +67,7 @@ impl<'m> Consensus<'m> {
         let on_own_clock = |shared_us: u64| shared_us.saturating_sub(correction_us(board));
         let deadline_us = self.replica.poll_timeout().map_or(NEVER, on_own_clock);
         if deadline_us > board.now_us() {
-            return deadline_us;
+            return deadline_us.min(phase_ends_us);
         }
         self.handle(board, keys, |replica, now_us, crypto| replica.handle_timeout(now_us, crypto));
         AT_ONCE
@@ -137,11 +140,7 @@ impl<'m> Consensus<'m> {
             RoleActed(role) => Event::Acted { role },
             Originated(id) => Event::Sent { id },
             Accepted(id) => Event::Received { id },
-            PhaseChanged(phase) => {
-                let counters = board.with_radio(|radio| radio.counters());
-                log_counters(board, &counters);
-                return mark_phase(phase);
-            }
+            PhaseChanged(phase) => return self.phases.follow(board, phase),
         };
         board.log(line);
     }
@@ -151,11 +150,4 @@ impl<'m> Consensus<'m> {
 /// fall further behind with every commit wait, and in the end by more than Δ.
 fn correction_us<'m>(board: &mut impl Board<'m>) -> u64 {
     board.with_radio(|radio| radio.correction_us())
-}
-
-fn mark_phase(phase: Phase) {
-    set_phase(Some(match phase {
-        Phase::Steady => name!("steady"),
-        Phase::ViewChange => name!("view_change"),
-    }));
 }

@@ -8,7 +8,7 @@ use eesmr_energy::Log;
 use eesmr_results::Priced;
 use eesmr_spans::wire;
 
-use crate::figures::VIEW_CHANGE;
+use crate::figures::VIEW_CHANGE_PHASES;
 
 /// Spans by name, and the link's counters.
 #[derive(Debug, Default)]
@@ -21,8 +21,9 @@ impl Tally {
     pub fn read(log: &Log) -> Self {
         let boundaries = log.boots.last().map_or(&[][..], Vec::as_slice);
         let text = |name: wire::Name| log.names.get(&name.0).map_or("", String::as_str);
-        let changing_view =
-            |boundary: &wire::Boundary| boundary.after.phase.map(text) == Some(VIEW_CHANGE);
+        let changing_view = |boundary: &wire::Boundary| {
+            boundary.after.phase.is_some_and(|phase| VIEW_CHANGE_PHASES.contains(&text(phase)))
+        };
 
         let mut tally = Self::default();
         for boundary in boundaries {

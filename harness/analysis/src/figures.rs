@@ -4,7 +4,8 @@ use eesmr_energy::{Cut, Energy, Warning};
 use eesmr_results::{Alignment, Node, Operation, Phase, Rail};
 use eesmr_rundir::RailRecord;
 
-pub(crate) const VIEW_CHANGE: &str = "view_change";
+/// The phases whose energy is a view change's. In `settling`, its last messages are still flooding.
+pub(crate) const VIEW_CHANGE_PHASES: [&str; 2] = ["view_change", "settling"];
 /// Time of no known phase is in no per-block figure, so more than this of it would understate one.
 const MOST_UNPHASED: f64 = 0.02;
 
@@ -68,7 +69,8 @@ pub(crate) fn fill(
         let net_mj: Option<f64> = node.phases.values().map(|phase| phase.net_mj).sum();
         let blocks = node.committed.len();
         node.mj_per_block = net_mj.filter(|_| blocks > 0).map(|mj| mj / blocks as f64);
-        node.view_change_mj = node.phases.get(VIEW_CHANGE).map_or(Some(0.0), |phase| phase.net_mj);
+        let mut phases = VIEW_CHANGE_PHASES.iter().filter_map(|&name| node.phases.get(name));
+        node.view_change_mj = phases.try_fold(0.0, |sum_mj, phase| Some(sum_mj + phase.net_mj?));
     }
 }
 

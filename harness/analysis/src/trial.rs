@@ -207,7 +207,7 @@ fn budget_breaches(trial: &Trial, record: &TrialRecord) -> Vec<String> {
     for (name, budget) in &record.budgets {
         let figure = |node: &Node| match name.as_str() {
             "block" => node.mj_per_block,
-            figures::VIEW_CHANGE => node.view_change_mj,
+            "view_change" => node.view_change_mj,
             _ => node.operations.get(name).map(|operation| operation.mean_mj),
         };
         let figures: Vec<_> =

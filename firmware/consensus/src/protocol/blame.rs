@@ -50,6 +50,7 @@ impl Core<'_> {
 
     /// Blames the leader, once a view. The node still follows the leader until it quits.
     pub fn blame(&mut self, cx: &mut Context<'_>, reason: BlameReason) {
+        cx.crypto.begin_view_change();
         self.set_phase(Phase::ViewChange);
         if core::mem::replace(&mut self.view.blamed, true) {
             return;

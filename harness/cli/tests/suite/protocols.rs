@@ -123,6 +123,21 @@ fn each_way_to_change_views_does_what_it_is_for() {
 }
 
 #[test]
+fn a_view_changes_figure_holds_all_of_its_work_and_none_of_a_blocks() {
+    for protocol in ["eesmr", "sync-hotstuff"] {
+        // Node 4 hears neither silent node, and takes the same two blocks either way.
+        let [leader, follower] = [0, 1].map(|node| {
+            let roles = format!("roles: [{{ node: {node}, role: silent }}]");
+            format!("protocol: {protocol}, faults: 1, skip_held: false, {roles}")
+        });
+        let [changed, steady] =
+            passing([&leader, &follower]).map(|trial| trial.nodes[4].priced.clone().unwrap());
+        let rest_mj = changed.total_mj - changed.view_change_mj.unwrap();
+        assert!((rest_mj - steady.total_mj).abs() < 1e-6, "{protocol}: {changed:?} {steady:?}");
+    }
+}
+
+#[test]
 fn equivocation_forks_the_crash_variant() {
     let settings = "protocol: eesmr-crash\nnodes: 5\nblocks: 1";
     let trial = run_unmetered(&format!("{QUICK}{settings}\n{EQUIVOCATES}"), 1).remove(0);

@@ -46,6 +46,10 @@ fn check_verdicts(results: &Results) {
         for node in trial.correct_nodes() {
             assert!(node.committed.len() >= 3);
             assert_eq!(node.view_change_mj.is_some_and(|mj| mj > 0.0), trial.view_changes > 0);
+            if let Some(mj) = node.view_change_mj {
+                let net_mj = |phase: &str| node.phases[phase].net_mj.unwrap();
+                assert!((mj - net_mj("view_change") - net_mj("settling")).abs() < 1e-6);
+            }
         }
     }
     let leader = &results.trials[0].nodes[0].operations;
