@@ -17,9 +17,9 @@ pub struct Sizing {
     /// A proposal of the steady state.
     pub proposal_bytes: usize,
     pub largest_host_message_bytes: usize,
-    /// The most that a correct node can have waiting to be sent, whatever faulty nodes do: in the
-    /// steady state, in a handover, on entering a view, and in its first rounds. Δ must let each
-    /// cross every hop of the longest path between correct nodes. Which is slowest is up to the link.
+    /// The most that each stage gives a correct node to send, whatever faulty nodes do: the steady
+    /// state, a handover, entering a view, and its first rounds. Δ must let each cross every hop of
+    /// the longest path between correct nodes. Which is slowest is up to the link.
     pub backlogs: [[Batch; 4]; 4],
     pub memory_bytes: usize,
     /// A bound, in Δ, on the time until all have committed `blocks` blocks under f faulty leaders.
@@ -110,8 +110,8 @@ fn statuses(config: &Config) -> usize {
     if config.handover() == Handover::Certified { config.nodes.into() } else { 0 }
 }
 
-/// Waits of at least Δ part the moments below, and a queue drains within Δ, so the worst backlog is
-/// that of one of them.
+/// Waits of at least Δ part the moments at which correct nodes begin these, and a queue drains within
+/// Δ. Only a faulty node that saves its handover messages for the new view can make two overlap.
 fn backlogs(config: &Config) -> [[Batch; 4]; 4] {
     let lengths = Lengths::of(config);
     let batch = |count, bytes| Batch { count, bytes };

@@ -6,6 +6,8 @@
 //! path share at most one message for each hop, and together they send the backlog once plus that
 //! many largest messages. Each period may also leave its last slot nearly empty.
 //!
+//! A relay that holds a message back starts the count anew. docs/link.md says when the protocols do.
+//!
 //! Nothing here rests on the order of the slots, so it holds when they slide.
 
 use crate::clock::signed_us;

@@ -18,6 +18,8 @@ pub(crate) struct History {
     pub last_leader: Option<usize>,
     pub sent_s: BTreeMap<u32, f64>,
     pub received_s: BTreeMap<u32, f64>,
+    /// When it took each step that the correct nodes take within Δ of each other.
+    pub steps_s: BTreeMap<Step, f64>,
     pub acted: bool,
     /// Messages that the replica had no room for.
     pub dropped: u32,
@@ -27,6 +29,12 @@ pub(crate) struct History {
     pub missed: Vec<Range<u32>>,
     /// Lines that were damaged, or began like an event and were none.
     pub unreadable: usize,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum Step {
+    Enter { view: u32 },
+    Commit { view: u32, height: u32 },
 }
 
 impl History {
@@ -42,10 +50,12 @@ impl History {
                     history.started_as = Some((node.into(), run));
                 }
                 Ok(Some(Event::Stop { .. })) => history.stopped_s = Some(time_s),
-                Ok(Some(Event::Commit { height, block, .. })) => {
+                Ok(Some(Event::Commit { height, block, view })) => {
+                    history.steps_s.insert(Step::Commit { view, height }, time_s);
                     history.commits.push((height, block))
                 }
                 Ok(Some(Event::View { view, leader })) if view > history.last_view => {
+                    history.steps_s.insert(Step::Enter { view }, time_s);
                     (history.last_view, history.last_leader) = (view, Some(leader.into()))
                 }
                 Ok(Some(Event::Primitives { rounds, verified })) => {

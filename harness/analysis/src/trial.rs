@@ -171,6 +171,17 @@ fn judge_logs(trial: &mut Trial, record: &TrialRecord, summaries: &[Summary]) {
     let (last_view, leader) = latest.unwrap_or_default();
     (trial.view_changes, trial.leader) = (last_view.saturating_sub(1), leader);
 
+    if let Some(skew) = verdict::widest_skew(&witnesses) {
+        trial.metrics.insert("max_skew_s".into(), skew.seconds);
+        if skew.seconds > record.delta_s {
+            trial.warnings.push(format!(
+                "node {} was {:.1} s behind node {}, and the protocol's safety rests on at most \
+                 Δ = {:.1} s; raise `delta`",
+                skew.to, skew.seconds, skew.from, record.delta_s
+            ));
+        }
+    }
+
     let delays = verdict::delays(&witnesses);
     let late = delays.iter().filter(|delay| delay.seconds > record.delta_s).count();
     let Some(worst) = delays.iter().max_by(|a, b| a.seconds.total_cmp(&b.seconds)) else { return };

@@ -83,11 +83,25 @@ pub(crate) fn delays(witnesses: &[Witness<'_>]) -> Vec<Delay> {
     between.collect()
 }
 
+/// The widest gap between two correct nodes' entering one view, or committing one block in one view.
+/// Unlike [`delays`], it shows how a faulty leader's messages spread, and the time that they are held.
+pub(crate) fn widest_skew(witnesses: &[Witness<'_>]) -> Option<Delay> {
+    let pairs = witnesses.iter().flat_map(|from| witnesses.iter().map(move |to| (from, to)));
+    let skews = pairs.filter(|(from, to)| from.node != to.node).flat_map(|(from, to)| {
+        from.history.steps_s.iter().filter_map(move |(step, first_s)| {
+            let seconds = to.history.steps_s.get(step)? - first_s;
+            Some(Delay { from: from.node, to: to.node, seconds })
+        })
+    });
+    skews.max_by(|a, b| a.seconds.total_cmp(&b.seconds))
+}
+
 #[cfg(test)]
 mod tests {
     use eesmr_control::BlockHash;
 
     use super::*;
+    use crate::history::Step;
 
     fn log(commits: &[(u32, u8)]) -> History {
         let commits = commits.iter().map(|&(height, block)| (height, BlockHash([block; 32])));
@@ -141,5 +155,17 @@ mod tests {
             whole: true,
         });
         assert_eq!(delays(&witnesses), [Delay { from: 3, to: 4, seconds: 3.5 }]);
+    }
+
+    #[test]
+    fn a_block_that_one_node_commits_only_in_the_next_view_is_no_skew() {
+        let [early, late] = [(1, 10.0, 50.0), (2, 90.0, 47.0)].map(|(view, commit_s, enter_s)| {
+            let steps =
+                [(Step::Commit { view, height: 1 }, commit_s), (Step::Enter { view: 2 }, enter_s)];
+            History { steps_s: steps.into(), ..History::default() }
+        });
+        let witnesses =
+            [(3, &early), (4, &late)].map(|(node, history)| Witness { node, history, whole: true });
+        assert_eq!(widest_skew(&witnesses), Some(Delay { from: 4, to: 3, seconds: 3.0 }));
     }
 }

@@ -138,6 +138,16 @@ fn a_view_changes_figure_holds_all_of_its_work_and_none_of_a_blocks() {
 }
 
 #[test]
+fn a_delta_that_a_faulty_leaders_blocks_exceed_is_reported() {
+    // No correct node makes a message here, so there is no delay to measure.
+    let settings = "nodes: 5\nblocks: 1\ndelta: 3 s\nroles: [{ node: 0, role: withhold }]";
+    let trial = run_unmetered(&format!("{QUICK}{settings}"), 0).remove(0);
+    assert_eq!(trial.max_delay_s, None);
+    assert!(trial.metrics["max_skew_s"] > 3.0, "{:?}", trial.metrics);
+    assert!(trial.warnings.iter().any(|it| it.contains("s behind node")), "{:?}", trial.warnings);
+}
+
+#[test]
 fn equivocation_forks_the_crash_variant() {
     let settings = "protocol: eesmr-crash\nnodes: 5\nblocks: 1";
     let trial = run_unmetered(&format!("{QUICK}{settings}\n{EQUIVOCATES}"), 1).remove(0);
