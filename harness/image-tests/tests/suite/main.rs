@@ -1,4 +1,5 @@
 mod bench;
 mod faults;
+mod serial;
 mod stop_mode;
 mod trials;
