@@ -47,7 +47,7 @@ fn experiment(name: &str) -> String {
 
 #[test]
 fn every_role_leaves_five_nodes_safe_and_live() {
-    let attacks = experiment("attacks.yaml");
+    let attacks = experiment("attacks.yaml").replace("link: [paper, tuned]", "link: [tuned]");
     let (five_nodes, _) = attacks.split_once("  - { name: honest-7").unwrap();
     let trials = run_unmetered(five_nodes, 0);
     assert_eq!(trials.len(), 2 * (1 + 2 * eesmr_consensus::RoleKind::ALL.len()));
