@@ -5,7 +5,7 @@ use super::header::{Column, Head};
 use crate::{Hints, Unit};
 
 const TIME_NAMES: [&str; 7] = ["t", "ts", "x", "x-axis", "date", "elapsed", "zeit"];
-const INDEX_NAMES: [&str; 12] = [
+const INDEX_NAMES: [&str; 13] = [
     "sample",
     "samples",
     "sample number",
@@ -18,6 +18,8 @@ const INDEX_NAMES: [&str; 12] = [
     "#",
     "point",
     "sequence",
+    // As in a Keysight datalog.
+    "enable:",
 ];
 
 #[derive(Debug, Clone, Copy)]

@@ -6,17 +6,8 @@ use super::cell::{self, is_numeric};
 use super::clock;
 use super::header::{Column, Head};
 use super::rows::{Layout, Role};
+use super::vendor::{Vendor, datalog_unit, joulescope_unit, vendor_of};
 use crate::{Channel, Error, Hints, Kind, ScaledUnit, Unit};
-
-/// The programs whose tables leave out units that are nevertheless known.
-#[derive(Clone, Copy, PartialEq)]
-enum Vendor {
-    Saleae,
-    Sigrok,
-    Joulescope,
-    Otii,
-    Other,
-}
 
 pub fn plan(
     path: &Path,
@@ -61,56 +52,6 @@ pub fn plan(
         .into_iter()
         .map(|(clock, signals)| planner.group(clock, signals, is_ragged, notes))
         .collect())
-}
-
-fn vendor_of(head: &Head) -> Vendor {
-    let names: Vec<_> = head.columns.iter().map(|column| column.name.to_lowercase()).collect();
-    let has = |wanted: &str| names.iter().any(|name| name == wanted);
-    let time = names
-        .iter()
-        .position(|name| name.replace(' ', "") == "time[s]")
-        .map(|index| &head.columns[index]);
-    // Channels can be renamed, but Logic 2 always writes 9 decimals, and Logic 1.x writes 15.
-    let has_saleae_times = time.is_some_and(|time| {
-        let decimals = |cell: &[u8]| {
-            cell.rsplit(|b| b".,".contains(b))
-                .next()
-                .unwrap_or(cell)
-                .iter()
-                .take_while(|b| b.is_ascii_digit())
-                .count()
-        };
-        time.mostly(|cell| [9, 15].contains(&decimals(cell)))
-    });
-    let has_saleae_names =
-        names.iter().any(|name| name.starts_with("channel ") || name.ends_with("-analog"));
-    if head.settings.is_sigrok() {
-        Vendor::Sigrok
-    } else if has_saleae_times || (time.is_some() && has_saleae_names) {
-        Vendor::Saleae
-    } else if has("time")
-        && (names.iter().any(|name| name.starts_with("js") && joulescope_unit(name).is_some())
-            || has("current")
-                && (head.names_are_commented && has("voltage") || has("charge") && has("energy")))
-    {
-        Vendor::Joulescope
-    } else if names.iter().filter(|name| !name.is_empty()).eq(["timestamp", "value"]) {
-        Vendor::Otii
-    } else {
-        Vendor::Other
-    }
-}
-
-/// The unit of `current`, or of `JS220-001234.i`.
-fn joulescope_unit(name: &str) -> Option<Unit> {
-    match name.rsplit('.').next()?.to_lowercase().as_str() {
-        "i" | "current" => Some(Unit::Ampere),
-        "v" | "voltage" => Some(Unit::Volt),
-        "p" | "power" => Some(Unit::Watt),
-        "charge" => Some(Unit::Coulomb),
-        "energy" => Some(Unit::Joule),
-        _ => None,
-    }
 }
 
 /// A column of values, and the channels in it.
@@ -242,15 +183,11 @@ impl Planner<'_> {
         let lone_letter =
             || column.name.parse().ok().filter(|_| !has_sibling_b && column.name.len() == 1);
         let implied = match self.vendor {
-            // Logic 1.x can export the converter's codes instead of volts.
-            Vendor::Saleae
-                if column.cells.iter().all(|cell| !cell.contains(['.', ',']))
-                    && column.mostly(|cell| cell.len() > 2) =>
-            {
-                None
-            }
+            // Whole numbers are the converter's codes, or come from a protocol analyser.
+            Vendor::Saleae if column.cells.iter().all(|cell| !cell.contains(['.', ','])) => None,
             Vendor::Saleae | Vendor::Sigrok => (!column.cells.is_empty()).then_some(Unit::Volt),
             Vendor::Joulescope => joulescope_unit(&column.name),
+            Vendor::KeysightDatalog => datalog_unit(&column.name),
             Vendor::Otii => self.unit_in_file_name(notes),
             Vendor::Other => None,
         };

@@ -6,6 +6,7 @@ use super::cell::is_numeric;
 use super::dialect::{MAX_CELLS, Splitter, choose_decimal, choose_delimiter, comment};
 use super::settings::Settings;
 use super::text::{Text, decode, split_line};
+use super::vendor::datalog_unit;
 use crate::units::unit_in_name;
 use crate::{Decimal, Error, Hints, Place, ScaledUnit};
 
@@ -116,7 +117,14 @@ impl Head {
 
     fn lacks_names_for(&self, row: &Row) -> bool {
         let named = self.columns.iter().rposition(|column| !column.name.is_empty());
-        named.is_some_and(|last| (last + 1..row.width()).any(|index| row.is_numeric_at(index)))
+        // Where the last cells are text, the fraction of a split number shows by its leading zero.
+        let is_fraction = |cell: &String| {
+            cell.len() > 1 && cell.starts_with('0') && cell.bytes().all(|b| b.is_ascii_digit())
+        };
+        let is_split = self.delimiter == b',' && row.cells.get(1).is_some_and(is_fraction);
+        named.is_some_and(|last| {
+            (last + 1..row.width()).any(|index| is_split || row.is_numeric_at(index))
+        })
     }
 
     fn name_columns(&mut self, above: &[Row]) {
@@ -310,7 +318,9 @@ fn is_names(row: &Row, width: usize) -> bool {
     let heads_times = first.is_empty() || names_time(&first);
     let has_values = (1..width).any(|index| is_numeric(row.cell(index).as_bytes()));
     let is_setting = has_values || first.contains([':', '=']) || first.ends_with("units");
-    row.width() >= width.min(2) && (heads_times || !is_setting)
+    // A Keysight datalog may head its sample numbers with `Enable:`.
+    let is_datalog = datalog_unit(row.cell(1)).is_some();
+    row.width() >= width.min(2) && (heads_times || is_datalog || !is_setting)
 }
 
 fn is_units(row: &Row, width: usize) -> bool {

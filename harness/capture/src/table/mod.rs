@@ -13,6 +13,7 @@ mod rows;
 mod settings;
 mod stream;
 mod text;
+mod vendor;
 
 use std::fs;
 use std::path::Path;

@@ -159,3 +159,30 @@ fn a_sample_index_takes_its_start_and_increment_from_the_header() {
     assert_eq!(read.describe(), "CH1 [V] 2 samples, integral 1.5000e-3");
     assert_eq!(read.analog(0).start_s, -2.5e-3);
 }
+
+#[test]
+fn keysight_datalogs() {
+    for index in ["Sample", "Enable:"] {
+        check(
+            &format!(
+                "N6705B exported datalog\nFile type: CSV\n\n\"Sample interval: 0.5\"\n\
+                 {index},\"Volt avg 1\",\"Curr avg 1\"\n0,3.0,0.25\n1,3.0,0.25\n2,3.0,0.25\n"
+            ),
+            "Volt avg 1 [V] 3 samples, integral 3.0000e0; Curr avg 1 [A] 3 samples, integral 2.5000e-1",
+        );
+    }
+}
+
+#[test]
+fn a_logic_analysers_packet_numbers_are_not_volts() {
+    check(
+        "Time [s],Packet ID\n0.000000000000000,2\n1.000000000000000,4\n",
+        "Packet ID [?] 2 samples, integral 3.0000e0",
+    );
+}
+
+#[test]
+fn a_time_split_at_its_decimal_comma_is_refused_though_the_row_ends_in_text() {
+    let message = crate::refusal("Time (s),I (mA),State\n0,010,5,idle\n0,020,5,idle\n");
+    assert!(message.contains("line 2") && message.contains("decimal commas"), "{message}");
+}
