@@ -25,8 +25,14 @@ jobs:
         env:
           BASE: ${{ github.event.pull_request.base.sha }}
         run: target/release/eesmr run experiments/nightly.yaml --out run --baseline "$BASE"
-      - if: ${{ !cancelled() }}
-        run: cat run/summary.md >> "$GITHUB_STEP_SUMMARY"
+      - if: ${{ !cancelled() && hashFiles('run/summary.md') != '' }}
+        run: |
+          {
+            echo '```text'
+            target/release/eesmr compare run/baseline run 2>&1 | grep -E '^(FAILED|note|error|The gate)'
+            echo '```'
+            cat run/summary.md
+          } >> "$GITHUB_STEP_SUMMARY"
       - if: ${{ !cancelled() }}
         uses: actions/upload-artifact@v4
         with:
@@ -35,6 +41,7 @@ jobs:
             run/report.html
             run/results.*
             run/junit.xml
+            run/baseline/results.json
 
   rack:
     if: github.event_name != 'pull_request' && vars.RACK_FILE != ''
@@ -71,7 +78,7 @@ jobs:
       # A failed trial is stored too, and fails the next step.
       - run: target/release/eesmr merge shard-* --out night || test -f night/results.json
       - run: target/release/eesmr history add ~/eesmr-nights night
-      - if: ${{ !cancelled() }}
+      - if: ${{ !cancelled() && hashFiles('night/summary.md') != '' }}
         run: cp ~/eesmr-nights/trend.html night/ && cat night/summary.md >> "$GITHUB_STEP_SUMMARY"
       - if: ${{ !cancelled() }}
         uses: actions/upload-artifact@v4

@@ -4,7 +4,7 @@ use std::io::Write;
 use std::path::PathBuf;
 
 use anyhow::Result;
-use eesmr_gate::{Change, Judgement, Settings, Snapshot};
+use eesmr_gate::{Change, Judgement, Outcome, Settings, Snapshot};
 use eesmr_results::{Results, significant};
 
 use crate::exit::Exit;
@@ -102,6 +102,8 @@ fn write_text(judgement: &Judgement, out: &mut dyn Write) -> std::io::Result<()>
         writeln!(out, "For each metered correct node and each block.\n")?;
     }
     notes.iter().try_for_each(|note| writeln!(out, "note: {note}"))?;
+    let mut improved = changes.iter().filter(|change| change.outcome == Outcome::Improved);
+    improved.try_for_each(|change| writeln!(out, "note: {change}"))?;
     let failed = changes.iter().filter(|change| change.outcome.fails()).map(Change::to_string);
     failed
         .chain(problems.iter().cloned())
@@ -111,7 +113,9 @@ fn write_text(judgement: &Judgement, out: &mut dyn Write) -> std::io::Result<()>
 
 fn row(change: &Change) -> Vec<String> {
     let [base, new] = [change.base_mj, change.new_mj].map(|mj| significant(Some(mj)));
-    let [moved, limit] =
-        [change.change, change.detectable].map(|share| format!("{:+.1}%", 100.0 * share));
+    let [moved, limit] = [change.change, change.detectable].map(|share| match share {
+        1e4.. => format!("{share:.1e}×"),
+        _ => format!("{:+.1}%", 100.0 * share),
+    });
     vec![change.trial.clone(), change.operation.clone(), base, new, moved, limit]
 }

@@ -82,7 +82,7 @@ pub fn run(args: &Args, out: &mut dyn Write) -> Result<Exit> {
 }
 
 fn draw(store: &Path) -> Result<PathBuf> {
-    Ok(eesmr_report::write_trend(&History::at(store).nights()?, store)?)
+    Ok(History::at(store).with_nights(|nights| eesmr_report::write_trend(nights, store))?)
 }
 
 /// When and at which commit a run began; for bare results, when they were written.

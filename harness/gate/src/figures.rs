@@ -1,15 +1,26 @@
 //! A run, boiled down to what the gate tests.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use eesmr_results::{Node, Params, RackIdentity, Results, Source, Status, Trial};
 use serde::{Deserialize, Serialize};
+use serde_json::Value;
 
 use crate::{Refusal, Settings};
 
-pub(crate) const BLOCK: &str = "(per block)";
-/// Tested only for a drop: one dead board hides in a mean.
-pub(crate) const LEAST_NODE: &str = "(least node)";
+pub(crate) const LEAST_GROSS: &str = "(least node, gross)";
+
+/// Marked only when an advert happens to interrupt other work, so its count is a matter of chance.
+const INCIDENTAL: &str = "radio_read";
+
+pub(crate) fn is_total(name: &str) -> bool {
+    name.starts_with('(')
+}
+
+/// The cheapest node's figures are watched only for a drop: one dead sensor hides in a mean.
+pub(crate) fn is_least(name: &str) -> bool {
+    name.starts_with("(least node")
+}
 
 /// A run's figures. A history stores this, so it is a saved format.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
@@ -51,6 +62,9 @@ pub struct Figure {
     /// The standard error that the scatter of the instances gives, as a fraction.
     pub error: f64,
     pub on_radio: bool,
+    /// How many nodes have the operation. Zero for a total.
+    #[serde(default)]
+    pub nodes: usize,
 }
 
 impl Snapshot {
@@ -71,17 +85,32 @@ impl Snapshot {
                     });
                     groups.len() - 1
                 });
-            match trial.status {
-                Status::Passed => groups[position].trials.push(trial_figures(trial, seed)),
-                _ => groups[position].not_passed.push(trial.id.clone()),
+            let is_broken = [trial.safety, trial.liveness].contains(&Some(false));
+            if trial.status == Status::Passed && !is_broken {
+                groups[position].trials.push(trial_figures(trial, seed));
+            } else {
+                groups[position].not_passed.push(trial.id.clone());
             }
+        }
+        for group in &mut groups {
+            group.trials.sort_by_key(|trial| (trial.seed, trial.repeat));
         }
         let compiler = results.firmware.compiler.clone();
         Self { source: results.source, rack: results.rack.clone(), compiler, groups }
     }
 
     pub fn group(&self, params: &Params) -> Option<&Group> {
-        self.groups.iter().find(|group| group.params == *params)
+        self.groups.iter().find(|group| are_equal(&group.params, params))
+    }
+
+    pub(crate) fn is_empty(&self) -> bool {
+        self.groups.iter().all(|group| group.names().next().is_none())
+    }
+
+    pub(crate) fn compiler_note(&self, new: &Self) -> Option<String> {
+        let [before, now] =
+            [self, new].map(|run| if run.compiler.is_empty() { "unknown" } else { &run.compiler });
+        (before != now).then(|| format!("the compiler changed from {before} to {now}"))
     }
 
     /// Gives a note if the racks differ and that is allowed.
@@ -121,10 +150,21 @@ impl Group {
         Figure::mean(&self.each(name))
     }
 
-    /// The figures that every trial has.
+    pub(crate) fn has_seeds_of(&self, other: &Self) -> bool {
+        let seed = |trial: &TrialFigures| (trial.seed, trial.repeat);
+        self.trials.iter().map(seed).eq(other.trials.iter().map(seed))
+    }
+
+    /// The figures that are tested for a rise.
     pub fn names(&self) -> impl Iterator<Item = &str> {
+        self.all_names().filter(|name| !is_least(name))
+    }
+
+    /// The figures that every trial has.
+    pub(crate) fn all_names(&self) -> impl Iterator<Item = &str> {
         let first = self.trials.iter().take(1).flat_map(|trial| trial.figures.keys());
         first
+            .filter(|&name| name != INCIDENTAL)
             .filter(|&name| self.trials.iter().all(|trial| trial.figures.contains_key(name)))
             .map(String::as_str)
     }
@@ -137,12 +177,33 @@ impl Figure {
             |part: fn(&Self) -> f64| figures.iter().map(part).sum::<f64>() / figures.len() as f64;
         Some(Self {
             on_radio: figures.first()?.on_radio,
+            nodes: figures.iter().map(|figure| figure.nodes).min()?,
             energy_mj: mean(|it| it.energy_mj.ln()).exp(),
             count: mean(|it| it.count),
             duration_s: mean(|it| it.duration_s),
             error: mean(|it| it.error) / (figures.len() as f64).sqrt(),
         })
     }
+}
+
+/// Tools that rewrite JSON turn 10.0 into 10.
+fn are_equal(one: &Params, other: &Params) -> bool {
+    fn same(one: &Value, other: &Value) -> bool {
+        match (one, other) {
+            (Value::Number(one), Value::Number(other)) => one.as_f64() == other.as_f64(),
+            (Value::Array(one), Value::Array(other)) => {
+                one.len() == other.len() && one.iter().zip(other).all(|(a, b)| same(a, b))
+            }
+            (Value::Object(one), Value::Object(other)) => {
+                one.len() == other.len() && one.iter().all(|(key, a)| has(other.get(key), a))
+            }
+            _ => one == other,
+        }
+    }
+    fn has(found: Option<&Value>, wanted: &Value) -> bool {
+        found.is_some_and(|found| same(found, wanted))
+    }
+    one.len() == other.len() && one.iter().all(|(key, value)| has(other.get(key), value))
 }
 
 fn trial_figures(trial: &Trial, seed: Option<u64>) -> TrialFigures {
@@ -152,29 +213,42 @@ fn trial_figures(trial: &Trial, seed: Option<u64>) -> TrialFigures {
         let parts = nodes.iter().filter_map(|node| node.operations.get(name));
         // Within each node: that a leader differs from a follower is no error of measurement.
         let half_widths =
-            parts.map(|part| (part.ci95_mj.unwrap_or(0.0) * part.count as f64).powi(2));
+            parts.clone().map(|part| (part.ci95_mj.unwrap_or(0.0) * part.count as f64).powi(2));
         let figure = Figure {
             energy_mj: all.total_mj / blocks,
             count: all.count as f64 / blocks,
             duration_s: all.duration_s / blocks,
             error: half_widths.sum::<f64>().sqrt() / 2.0 / all.total_mj,
             on_radio: all.rail == "radio",
+            nodes: parts.filter(|part| part.total_mj > 0.0).count(),
         };
-        (name, figure)
+        (name.to_owned(), figure)
     });
 
     let of_nodes = |part: fn(&Node) -> Option<f64>| nodes.iter().filter_map(move |node| part(node));
     let mean = |part| of_nodes(part).sum::<f64>() / of_nodes(part).count() as f64;
     let totals = [
-        (BLOCK, mean(|node| node.mj_per_block)),
-        (LEAST_NODE, of_nodes(|node| node.mj_per_block).fold(f64::NAN, f64::min)),
+        ("(per block)", mean(|node| node.mj_per_block)),
+        ("(least node)", of_nodes(|node| node.mj_per_block).fold(f64::NAN, f64::min)),
         ("(view change)", mean(|node| node.view_change_mj)),
         ("(idle)", of_nodes(|node| node.idle_mj).sum::<f64>() / blocks),
     ];
+    let least = |part: &dyn Fn(&Node) -> Option<f64>| {
+        let each = |node: &&Node| Some(part(node)? / node.committed.len().max(1) as f64);
+        nodes.iter().filter_map(each).fold(f64::NAN, f64::min)
+    };
+    let rails: BTreeSet<&String> = nodes.iter().flat_map(|node| node.rails.keys()).collect();
+    let rails = rails.into_iter().map(|rail| {
+        // A rail that is off may read below zero, and has not vanished.
+        let least_mj = least(&|node| Some(node.rails.get(rail)?.total_mj)).max(1e-9);
+        (format!("(least node, {rail} rail)"), least_mj)
+    });
+    let totals = totals.into_iter().chain([(LEAST_GROSS, least(&|node| node.total_mj))]);
+    let totals = totals.map(|(name, energy_mj)| (name.to_owned(), energy_mj)).chain(rails);
     let totals = totals.map(|(name, energy_mj)| (name, Figure { energy_mj, ..Figure::default() }));
     // What is zero or absent has no ratio, and counts as vanished.
     let figures =
         operations.chain(totals).filter(|(_, it)| it.energy_mj > 0.0 && it.energy_mj.is_finite());
-    let figures = figures.map(|(name, figure)| (name.to_owned(), figure)).collect();
+    let figures = figures.collect();
     TrialFigures { seed, repeat: trial.repeat, metered_nodes: nodes.len(), figures }
 }

@@ -63,6 +63,15 @@ impl History {
         Ok(nights)
     }
 
+    /// Shows the nights to `look` while no writer can add one, so that what it draws is not stale.
+    pub fn with_nights<T>(
+        &self,
+        look: impl FnOnce(&[Night]) -> Result<T, FileError>,
+    ) -> Result<T, FileError> {
+        let _lock = self.lock()?;
+        look(&self.nights()?)
+    }
+
     /// Judges a run against the stored nights, then stores it. Gives its number and judgement.
     /// The same run added twice, as by a retried CI job, is stored once.
     pub fn add(
@@ -100,6 +109,8 @@ impl History {
 
     /// Makes a night, by default the latest, the first of a new level. Gives its number.
     pub fn accept(&self, number: Option<u64>, reason: String) -> Result<u64, HistoryError> {
+        // Locking would make a folder of a mistyped name.
+        self.nights()?;
         let _lock = self.lock()?;
         let night = self
             .nights()?

@@ -5,7 +5,7 @@ use std::fmt;
 use eesmr_results::Source;
 use serde::{Deserialize, Serialize};
 
-use crate::figures::LEAST_NODE;
+use crate::losses::losses;
 use crate::statistics::Variance;
 use crate::{Figure, Group, Settings, Snapshot};
 
@@ -79,22 +79,34 @@ pub(crate) struct Test<'a> {
 
 impl Judgement {
     pub(crate) fn new(
-        new: &Snapshot,
+        (base, new): (&Snapshot, &Snapshot),
         tests: &[Test<'_>],
-        problems: Vec<String>,
-        notes: Vec<String>,
+        mut notes: Vec<String>,
         settings: &Settings,
     ) -> Self {
         // Bonferroni's correction, which unlike a stepwise one gives each figure a limit of its own.
         let probability = settings.false_alarms / tests.len().max(1) as f64;
-        let changes = tests.iter().map(|test| test.decide(probability, settings));
-        let changes: Vec<Change> = changes
-            .filter(|change| {
-                change.operation != LEAST_NODE || change.outcome == Outcome::ImplausibleDrop
-            })
-            .collect();
+        let changes: Vec<Change> =
+            tests.iter().map(|test| test.decide(probability, settings)).collect();
+        let steps = changes.iter().zip(tests).filter(|(_, test)| test.rise == Outcome::Regressed);
+        let excused = steps.filter(|(change, _)| change.outcome == Outcome::Unchanged);
+        let most = excused.map(|(change, _)| change).max_by(|a, b| a.change.total_cmp(&b.change));
+        notes.extend(most.filter(|most| most.change > settings.threshold).map(|most| {
+            format!(
+                "{}: {} rose by {:.1}%, the most of any that passed: the scatter, or the slack \
+                 for another compiler, allows that much",
+                most.trial,
+                most.operation,
+                100.0 * most.change
+            )
+        }));
+        let problems = losses(base, new, &changes, settings);
         let passed = problems.is_empty() && !changes.iter().any(|change| change.outcome.fails());
         Self { format: 1, passed, source: new.source, problems, notes, changes }
+    }
+
+    pub(crate) fn has(&self, outcome: Outcome) -> bool {
+        self.changes.iter().any(|change| change.outcome == outcome)
     }
 }
 
@@ -138,41 +150,6 @@ impl Test<'_> {
             breakdown,
         }
     }
-}
-
-/// What `new` lacks of `base`, or did not pass.
-pub(crate) fn problems(base: &Snapshot, new: &Snapshot) -> Vec<String> {
-    let not_passed = new.groups.iter().flat_map(|group| &group.not_passed);
-    let mut problems: Vec<String> = not_passed.map(|id| format!("{id} did not pass")).collect();
-    for old in base.groups.iter().filter(|group| !group.trials.is_empty()) {
-        let Some(group) = new.group(&old.params) else {
-            problems.push(format!("the trial {} is missing", old.name));
-            continue;
-        };
-        let (name, ran) = (&group.name, group.trials.len() + group.not_passed.len());
-        if ran < old.trials.len() {
-            problems.push(format!(
-                "{name}: {} of its {} repeats are missing",
-                old.trials.len() - ran,
-                old.trials.len()
-            ));
-        }
-        let metered = |group: &Group| group.trials.iter().map(|trial| trial.metered_nodes).min();
-        if let Some((now, before)) =
-            metered(group).zip(metered(old)).filter(|(now, before)| now < before)
-        {
-            problems.push(format!(
-                "{name}: {now} correct nodes have energy figures, where {before} had"
-            ));
-        }
-        // An operation that only some repeats have is rare; a total that one lacks is a dead board.
-        let needed = |figure: &str| {
-            if figure.starts_with('(') { group.trials.len() } else { group.trials.len().min(1) }
-        };
-        let vanished = old.names().filter(|&figure| group.each(figure).len() < needed(figure));
-        problems.extend(vanished.map(|figure| format!("{name}: {figure} has vanished")));
-    }
-    problems
 }
 
 impl fmt::Display for Change {

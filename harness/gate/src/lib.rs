@@ -7,6 +7,8 @@ mod compare;
 mod figures;
 mod history;
 mod judgement;
+mod level;
+mod losses;
 mod night;
 mod statistics;
 
@@ -58,4 +60,6 @@ pub enum Refusal {
     Differs { what: &'static str, base: String, new: String },
     #[error("the base has no passed trial with an energy figure, so the gate could never fail")]
     EmptyBase,
+    #[error("the run has no passed trial with an energy figure. Run it on a rack with meters")]
+    EmptyNight,
 }

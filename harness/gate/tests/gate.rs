@@ -3,7 +3,7 @@
 use eesmr_gate::{
     History, Judgement, Night, Outcome, Refusal, Settings, Snapshot, compare, judge_night,
 };
-use eesmr_results::{Node, Operation, Results, Source, Status, Trial};
+use eesmr_results::{Node, Operation, Rail, Results, Source, Status, Trial};
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use statrs::distribution::{ContinuousCDF, Normal};
@@ -17,11 +17,12 @@ const REPEAT_NOISE: f64 = 0.002;
 struct Lab {
     random: ChaCha8Rng,
     night_noise: f64,
+    repeat_noise: f64,
 }
 
 impl Lab {
     fn new(night_noise: f64) -> Self {
-        Self { random: ChaCha8Rng::seed_from_u64(1), night_noise }
+        Self { random: ChaCha8Rng::seed_from_u64(1), night_noise, repeat_noise: REPEAT_NOISE }
     }
 
     fn factor(&mut self, deviation: f64) -> f64 {
@@ -37,7 +38,7 @@ impl Lab {
                 OPERATIONS.into_iter().zip(tonight).map(|((name, count, each_mj), night)| {
                     let slower = if name == "verify" { verify } else { 1.0 };
                     let total_mj =
-                        count as f64 * each_mj * slower * night * self.factor(REPEAT_NOISE);
+                        count as f64 * each_mj * slower * night * self.factor(self.repeat_noise);
                     let duration_s = count as f64 * slower;
                     let mean_mj = total_mj / count as f64;
                     (
@@ -157,6 +158,129 @@ fn a_step_fails_every_night_until_it_is_accepted() {
     assert!(passes(1.04) && !passes(1.08));
 }
 
+/// The numbers of the nights that fail on a quiet rack.
+fn failing(count: usize, verify: impl Fn(usize) -> f64) -> Vec<u64> {
+    let nights = Lab::new(0.003).nights(count, verify);
+    nights.iter().filter(|night| !night.judgement.passed).map(|night| night.number).collect()
+}
+
+#[test]
+fn an_early_regression_never_becomes_the_normal() {
+    assert!(failing(30, |night| if night < 3 { 1.0 } else { 1.05 }).into_iter().eq(3..30));
+}
+
+#[test]
+fn one_odd_night_neither_blinds_the_gate_nor_lowers_its_bar() {
+    for (odd_night, factor, fails) in
+        [(2, 3.0, &[2, 25][..]), (15, 3.0, &[15, 25]), (15, 0.55, &[25])]
+    {
+        let verify = |night| match night {
+            25 => 1.04,
+            _ if night == odd_night => factor,
+            _ => 1.0,
+        };
+        assert_eq!(failing(30, verify), fails, "{factor} on night {odd_night}");
+    }
+}
+
+#[test]
+fn an_improvement_that_lasts_is_defended() {
+    let verify = |night| match night {
+        ..20 => 1.0,
+        25 => 0.73,
+        _ => 0.7,
+    };
+    assert_eq!(failing(30, verify), [25]);
+}
+
+#[test]
+fn mending_creep_or_a_large_regression_passes_at_once() {
+    let crept = failing(64, |night| if night < 60 { 1.0 + 0.001 * night as f64 } else { 1.0 });
+    assert_eq!(crept.last(), Some(&59));
+    assert_eq!(failing(8, |night| if night == 5 { 1e5 } else { 1.0 }), [5]);
+}
+
+#[test]
+fn a_night_without_figures_is_refused() {
+    let mut run = Lab::new(0.0).run(1.0);
+    nodes(&mut run).for_each(|node| *node = Node { role: node.role.clone(), ..Node::default() });
+    let judgement = judge_night(&[], &Snapshot::of(&run), &Settings::default());
+    assert_eq!(judgement, Err(Refusal::EmptyNight));
+}
+
+#[test]
+fn few_repeats_that_scatter_widely_raise_no_false_alarms() {
+    let mut lab = Lab { repeat_noise: 0.03, ..Lab::new(0.003) };
+    for repeats in [[2, 2], [3, 3], [1, 5]] {
+        let alarms = (0..400).filter(|_| {
+            let [base, new] = repeats.map(|repeats| {
+                let mut run = lab.run(1.0);
+                run.trials.truncate(repeats);
+                run
+            });
+            !gate(&base, &new).unwrap().passed
+        });
+        let alarms = alarms.count();
+        assert!(alarms <= 4, "{alarms} of 400 with {repeats:?} repeats");
+    }
+}
+
+#[test]
+fn a_doubling_is_caught_though_its_size_varies_with_the_seed() {
+    let mut base = Lab::new(0.0).run(1.0);
+    base.trials.truncate(3);
+    let mut new = base.clone();
+    for (trial, factor) in new.trials.iter_mut().zip([1.9, 2.0, 2.1]) {
+        let verifies = trial.nodes.iter_mut().filter_map(|node| node.operations.get_mut("verify"));
+        verifies.for_each(|verify| verify.total_mj *= factor);
+    }
+    assert_eq!(failures(&gate(&base, &new).unwrap()), [("verify", Outcome::Regressed)]);
+
+    // Two repeats cannot show it, and the gate says so.
+    [&mut base, &mut new].into_iter().for_each(|run| run.trials.truncate(2));
+    let judgement = gate(&base, &new).unwrap();
+    assert!(judgement.passed && judgement.notes[0].contains("verify rose by 94.9%"));
+}
+
+#[test]
+fn reads_that_happen_to_interrupt_other_work_decide_nothing() {
+    let with_reads = |count: u64| {
+        let mut run = Lab::new(0.0).run(1.0);
+        run.trials.truncate(1);
+        let reads = Operation { count, total_mj: 0.01 * count as f64, ..Operation::default() };
+        run.trials[0].nodes[0].operations.insert("radio_read".into(), reads);
+        run
+    };
+    assert!([0, 4].iter().all(|&count| gate(&with_reads(2), &with_reads(count)).unwrap().passed));
+}
+
+#[test]
+fn a_file_that_a_tool_rewrote_still_matches() {
+    let mut base = Lab::new(0.0).run(1.0);
+    let mut new = base.clone();
+    for (run, at) in [(&mut base, serde_json::json!(10.0)), (&mut new, serde_json::json!(10))] {
+        let roles = serde_json::json!([{ "at": at }]);
+        run.trials.iter_mut().for_each(|it| it.params = [("roles".into(), roles.clone())].into());
+    }
+    new.trials.reverse();
+    assert!(gate(&base, &new).unwrap().passed);
+}
+
+#[test]
+fn one_dead_rail_fails_and_one_that_is_off_does_not() {
+    let with_rails = |mcu_mj: f64, radio_mj: f64| {
+        let mut run = Lab::new(0.0).run(1.0);
+        let rail = |total_mj| Rail { total_mj, ..Rail::default() };
+        let rails = |mcu, radio| [("mcu".into(), rail(mcu)), ("radio".into(), rail(radio))].into();
+        nodes(&mut run).for_each(|node| node.rails = rails(5000.0, 1.0));
+        run.trials[3].nodes[1].rails = rails(mcu_mj, radio_mj);
+        run
+    };
+    let problems = |new| gate(&with_rails(5000.0, 1.0), &new).unwrap().problems;
+    assert!(problems(with_rails(-1.0, 1.0))[0].contains("mcu rail) dropped implausibly"));
+    assert!(problems(with_rails(5000.0, -1.0)).is_empty());
+}
+
 #[test]
 fn slow_creep_is_caught() {
     let nights = Lab::new(0.003).nights(60, |night| 1.0 + 0.0007 * night as f64);
@@ -199,6 +323,21 @@ fn a_dead_board_is_no_saving() {
         new.trials.iter_mut().for_each(|trial| trial.nodes[2].mj_per_block = Some(9.0))
     };
     assert!(after(one_dim).contains("(least node) dropped implausibly"));
+    assert!(after(|new| new.trials[1].safety = Some(false)).contains("t1 did not pass"));
+}
+
+#[test]
+fn a_board_that_is_dead_in_one_repeat_is_no_saving() {
+    let in_one = |damage: fn(&mut Node)| after(|new| damage(&mut new.trials[1].nodes[2]));
+    assert!(in_one(|node| node.mj_per_block = Some(9.0)).contains("(least node) dropped"));
+    assert!(in_one(|node| node.total_mj = Some(9.0)).contains("gross) dropped"));
+    assert!(in_one(|node| _ = node.operations.remove("sign")).contains("vanished from a node"));
+
+    let on_all =
+        |damage: fn(&mut Node)| after(|new| new.trials[1].nodes.iter_mut().for_each(damage));
+    assert!(on_all(|node| _ = node.operations.remove("sign")).contains("sign has vanished"));
+    let dim = |node: &mut Node| node.operations.get_mut("sign").unwrap().total_mj *= 0.1;
+    assert!(on_all(dim).contains("sign dropped implausibly"));
 }
 
 #[test]
@@ -244,6 +383,14 @@ fn slack_is_only_for_another_compiler() {
     new.compiler = "newer".into();
     assert!(compare(&base, &new, &settings).unwrap().passed);
     assert!(!compare(&base, &new, &Settings::default()).unwrap().passed);
+
+    // In a history it lasts for as long as the old compiler's nights are the measure.
+    let mut nights = lab.nights(5, |_| 1.0);
+    for _ in 0..2 {
+        let judgement = judge_night(&nights, &new, &settings).unwrap();
+        assert!(judgement.passed);
+        nights.push(Night { snapshot: new.clone(), judgement, ..nights[0].clone() });
+    }
 }
 
 #[test]

@@ -1,0 +1,3 @@
+# The labels of the runners that energy.yml needs.
+self-hosted-runner:
+  labels: [eesmr-rack, eesmr-history]
