@@ -1,7 +1,7 @@
 //! `eesmr analyze`, and how any command presents a run's results.
 
 use std::io::Write;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use anyhow::Result;
 use eesmr_analysis::Analyzer;
@@ -29,15 +29,16 @@ pub fn directory(run: RunDir, out: &mut dyn Write) -> Result<Exit> {
     let analyzer = Analyzer::new(run)?;
     let results = analyzer.results()?;
     results.save(analyzer.run.path())?;
-    present(&results, analyzer.run.path(), out)
+    present(&results, &analyzer, out)
 }
 
-pub fn present(results: &Results, directory: &Path, out: &mut dyn Write) -> Result<Exit> {
+pub fn present(results: &Results, analyzer: &Analyzer, out: &mut dyn Write) -> Result<Exit> {
+    let directory = analyzer.run.path();
     for trial in &results.trials {
         trial.warnings.iter().for_each(|warning| note(format!("warning: {}: {warning}", trial.id)));
     }
     table::write(results, out)?;
     writeln!(out, "\nResults: {}", directory.join(FILE_NAME).display())?;
-    report::write(results, directory, out)?;
+    report::write(results, Some(analyzer), directory, out)?;
     Ok(Exit::of_results(results))
 }

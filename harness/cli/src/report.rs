@@ -7,7 +7,7 @@ use anyhow::Result;
 use eesmr_analysis::Analyzer;
 use eesmr_experiment::plot::Plot;
 use eesmr_figures::Figure;
-use eesmr_results::{FILE_NAME, Results};
+use eesmr_results::Results;
 use eesmr_rundir::RunDir;
 use eesmr_yaml::Document;
 
@@ -17,20 +17,28 @@ use crate::exit::Exit;
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  eesmr report runs/monday")]
 pub struct Args {
-    /// The run directory. With only a results.json in it, the page has no timelines.
+    /// The run directory, or its results.json. With only that file, the page has no timelines.
     dir: PathBuf,
 }
 
 pub fn run(args: &Args, out: &mut dyn Write) -> Result<Exit> {
-    write(&Results::load(&args.dir.join(FILE_NAME))?, &args.dir, out)?;
+    let results = Results::load(&args.dir)?;
+    let directory = args.dir.parent().filter(|_| args.dir.is_file()).unwrap_or(&args.dir);
+    // A CI artifact may have kept the manifest and not the image, without which no log can be read.
+    let run = RunDir::exists(directory).then(|| RunDir::open(directory)).transpose()?;
+    let analyzer = run.filter(|run| run.elf_path().exists()).map(Analyzer::new).transpose()?;
+    write(&results, analyzer.as_ref(), directory, out)?;
     Ok(Exit::Passed)
 }
 
-pub fn write(results: &Results, directory: &Path, out: &mut dyn Write) -> Result<()> {
-    let run =
-        RunDir::exists(directory).then(|| Analyzer::new(RunDir::open(directory)?)).transpose()?;
-    let figures = run.as_ref().map(|it| figures(results, &it.run)).transpose()?.unwrap_or_default();
-    let page = eesmr_report::write_run(results, run.as_ref(), &figures, directory)?;
+pub fn write(
+    results: &Results,
+    run: Option<&Analyzer>,
+    directory: &Path,
+    out: &mut dyn Write,
+) -> Result<()> {
+    let figures = run.map(|it| figures(results, &it.run)).transpose()?.unwrap_or_default();
+    let page = eesmr_report::write_run(results, run, &figures, directory)?;
     if !figures.is_empty() {
         writeln!(out, "Figures: {}", directory.join("figures").display())?;
     }

@@ -9,10 +9,11 @@ use std::thread;
 use std::time::SystemTime;
 
 use anyhow::Result;
+use eesmr_analysis::Analyzer;
 use eesmr_experiment::{Experiment, Firmware, file_name};
 use eesmr_image::Origin;
 use eesmr_rack::RackSpec;
-use eesmr_rundir::Shard;
+use eesmr_rundir::{RunDir, Shard};
 use eesmr_runner::Job;
 use signal_hook::consts::{SIGINT, SIGTERM};
 use signal_hook::flag;
@@ -93,10 +94,12 @@ pub fn run(args: &Args, out: &mut dyn Write) -> Result<Exit> {
         keep_samples: args.keep_samples,
         interrupted: &*catch_signals()?,
     };
-    let Some(image) = &baseline else { return analyze::present(&job.run()?, &directory, out) };
+    let mut present =
+        |results: &_| analyze::present(results, &Analyzer::new(RunDir::open(&directory)?)?, out);
+    let Some(image) = &baseline else { return present(&job.run()?) };
     let [results, base] =
         job.run_beside(&Job { image, out: &directory.join("baseline"), ..job })?;
-    match analyze::present(&results, &directory, out)? {
+    match present(&results)? {
         Exit::Passed if Exit::of_results(&base) == Exit::RackFault => Ok(Exit::RackFault),
         Exit::Passed => GateArgs::default().compare(&base, &results, out),
         failed => Ok(failed),

@@ -4,35 +4,55 @@ use plotters::prelude::*;
 
 use crate::axis::Axis;
 use crate::legend::{self, Area, CHARACTER_PX, FONT, ROW_PX, plain, text};
-use crate::{Estimate, Figure, Panel, Point};
+use crate::{Estimate, Figure, Line, Panel, Point};
 
-const WIDTH_PX: i32 = 980;
 const MARGIN_PX: i32 = 16;
-const HEAD_PX: i32 = 58;
 const BAR_PX: i32 = 12;
 const LONGEST_CATEGORY: usize = 28;
+/// More on one line would hide it.
+const MOST_MARKERS: usize = 40;
+
+#[derive(Clone, Copy)]
+struct Size {
+    width_px: i32,
+    /// For the title and subtitle.
+    head_px: i32,
+    panel_px: i32,
+}
 
 impl Figure {
     pub fn svg(&self) -> String {
-        let inner_px = WIDTH_PX - 2 * MARGIN_PX;
-        let entries = legend::layout(&self.lines, inner_px);
-        let notes = legend::wrap(&self.notes.join(" "), inner_px);
         let panel_px = match self.categories.len() as i32 {
             0 => 360,
             rows if self.has_bars() => 90 + rows * (BAR_PX * self.lines.len() as i32 + 12),
             rows => 90 + rows * 24,
         };
-        let legend_y = HEAD_PX + panel_px + 14;
+        self.draw(Size { width_px: 980, head_px: 58, panel_px }, &self.lines)
+    }
+
+    /// For one panel in a page's grid, where a caption gives the title.
+    pub fn small_svg(&self) -> String {
+        let named = if self.lines.len() > 1 { &self.lines[..] } else { &[] };
+        self.draw(Size { width_px: 560, head_px: 0, panel_px: 320 }, named)
+    }
+
+    fn draw(&self, size: Size, named: &[Line]) -> String {
+        let inner_px = size.width_px - 2 * MARGIN_PX;
+        let entries = legend::layout(named, inner_px);
+        let notes = legend::wrap(&self.notes.join(" "), inner_px);
+        let legend_y = size.head_px + size.panel_px + 14;
         let notes_y = legend_y + entries.last().map_or(0, |last| last.1 + ROW_PX) + 6;
-        let size = (WIDTH_PX as u32, (notes_y + notes.len() as i32 * ROW_PX) as u32);
+        let whole = (size.width_px as u32, (notes_y + notes.len() as i32 * ROW_PX) as u32);
 
         let mut svg = String::new();
         let draw = |area: Area<'_>| {
             area.fill(&WHITE).ok()?;
-            text(&area, &plain(&self.title, 90), bold(22), (MARGIN_PX, 20))?;
-            text(&area, &plain(&self.subtitle, 130), FONT.into(), (MARGIN_PX, 44))?;
-            self.draw_panels(&area, panel_px)?;
-            for (line, (x, y)) in self.lines.iter().zip(entries) {
+            if size.head_px > 0 {
+                text(&area, &plain(&self.title, 90), bold(22), (MARGIN_PX, 20))?;
+                text(&area, &plain(&self.subtitle, 130), FONT.into(), (MARGIN_PX, 44))?;
+            }
+            self.draw_panels(&area, size)?;
+            for (line, (x, y)) in named.iter().zip(entries) {
                 legend::draw_entry(&area, line, (MARGIN_PX + x, legend_y + y), self.has_bars())?;
             }
             for (row, note) in (0..).zip(&notes) {
@@ -42,7 +62,7 @@ impl Figure {
             area.present().ok()
         };
         // Drawing into a string cannot fail.
-        draw(SVGBackend::with_string(&mut svg, size).into_drawing_area());
+        draw(SVGBackend::with_string(&mut svg, whole).into_drawing_area());
         svg
     }
 
@@ -51,7 +71,7 @@ impl Figure {
         !self.categories.is_empty() && !self.y.log
     }
 
-    fn draw_panels(&self, area: &Area<'_>, height: i32) -> Option<()> {
+    fn draw_panels(&self, area: &Area<'_>, size: Size) -> Option<()> {
         if self.panels.is_empty() {
             return text(area, "No passed trial has these figures.", FONT.into(), (MARGIN_PX, 120));
         }
@@ -59,12 +79,13 @@ impl Figure {
         let longest =
             self.categories.iter().map(|name| name.chars().count().min(LONGEST_CATEGORY + 1)).max();
         let names_px = (longest.unwrap_or(0) * CHARACTER_PX) as i32;
-        let width = (WIDTH_PX - names_px) / self.panels.len() as i32;
+        let width = (size.width_px - names_px) / self.panels.len() as i32;
         for (index, panel) in (0..).zip(&self.panels) {
             let extra = if index == 0 { names_px } else { 0 };
-            let frame = area
-                .clone()
-                .shrink((names_px - extra + index * width, HEAD_PX), (width + extra, height));
+            let frame = area.clone().shrink(
+                (names_px - extra + index * width, size.head_px),
+                (width + extra, size.panel_px),
+            );
             self.draw_panel(area, &frame, panel, extra)?;
         }
         Some(())
@@ -78,7 +99,10 @@ impl Figure {
         names_px: i32,
     ) -> Option<()> {
         let ends = panel.points.iter().flat_map(|point| [point.y.low, point.y.value, point.y.high]);
-        let values = Axis::around(ends.chain([0.0]), self.y.log);
+        // At least 2% of a zoomed axis shows, or the last digit's noise would fill it.
+        let room = if self.is_zoomed { [0.99, 1.01] } else { [0.0, 1.0] };
+        let ends = ends.flat_map(|value| room.map(|factor| factor * value));
+        let values = Axis::around(ends, self.y.log);
         let (base, is_log) = (if values.log { values.start } else { 0.0 }, values.log);
         let sideways = !self.categories.is_empty();
         let (across, up, label_px) = if sideways {
@@ -106,7 +130,7 @@ impl Figure {
             .bold_line_style(BLACK.mix(0.1));
         mesh.draw().ok()?;
         let left = chart.plotting_area().get_pixel_range().0.start;
-        text(area, &plain(&panel.source, 50), bold(18), (left, HEAD_PX + 14))?;
+        text(area, &plain(&panel.source, 50), bold(18), (left, frame.get_base_pixel().1 + 14))?;
 
         let pixel = |point: &Point, value: f64| match sideways {
             true => {
@@ -128,7 +152,9 @@ impl Figure {
                     area.draw(&Rectangle::new(corners, line.colour().filled())).ok()?;
                 }
             } else {
-                centres.iter().try_for_each(|&centre| line.draw_marker(area, centre))?;
+                let mut marked =
+                    centres.iter().filter(|_| sideways || centres.len() <= MOST_MARKERS);
+                marked.try_for_each(|&centre| line.draw_marker(area, centre))?;
                 if !sideways {
                     line.draw_path(area, centres)?;
                 }
@@ -138,6 +164,13 @@ impl Figure {
                 let Estimate { low, high, .. } = point.y;
                 error_bar(area, [pixel(point, low), pixel(point, high)], sideways, colour)?;
             }
+        }
+        let rows = chart.plotting_area().get_pixel_range().1;
+        for (at, label) in &self.marks {
+            let x = chart.backend_coord(&(*at, base)).0;
+            area.draw(&PathElement::new([(x, rows.start), (x, rows.end)], RED)).ok()?;
+            let style = FONT.into_font().transform(FontTransform::Rotate90).color(&RED);
+            text(area, &plain(label, 20), style, (x - 9, rows.start))?;
         }
         Some(())
     }

@@ -49,6 +49,10 @@ pub struct Figure {
     pub lines: Vec<Line>,
     pub panels: Vec<Panel>,
     pub notes: Vec<String>,
+    /// Labelled vertical lines, at these values of `x`.
+    pub marks: Vec<(f64, String)>,
+    /// Whether the y axis may leave out zero, to show small changes.
+    pub is_zoomed: bool,
 }
 
 #[derive(Debug, Clone, Default)]

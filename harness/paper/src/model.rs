@@ -198,9 +198,9 @@ fn extrapolation(sources: &[Costs<'_>]) -> Result<Figure> {
         subtitle: "f = 6, k = 7, rsa-1024, 16 B blocks, every vote relayed".into(),
         x: Scale { label: "n (nodes)".into(), log: true },
         y: Scale { label: "net energy per block (mJ)".into(), log: true },
-        categories: Vec::new(),
         lines: (0..).zip(protocols).map(|(style, name)| Line { name: name.into(), style, dashed: false }).collect(),
         panels: sources.iter().map(panel).collect::<Result<_>>()?,
         notes: vec!["Counts times costs, without idle listening, so there are no error bars. Sync HotStuff, OptSync and rotating BFT coincide. The trusted node is priced over 4G from Table 1 in both panels.".into()],
+        ..Figure::default()
     })
 }

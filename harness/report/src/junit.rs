@@ -6,7 +6,7 @@ use maud::{PreEscaped, html};
 pub(crate) fn suite(results: &Results) -> String {
     let Results { source, trials, .. } = results;
     let count = |status| trials.iter().filter(|trial| trial.status == status).count();
-    let name = legal(&format!("{} ({source})", results.experiment));
+    let name = legal(&format!("{} ({source})", crate::tables::title(results)));
     let xml = html! {
         (PreEscaped("<?xml version=\"1.0\" encoding=\"UTF-8\"?>\n"))
         testsuites { testsuite name=(name) tests=(trials.len()) failures=(count(Status::Failed)) errors=(count(Status::Error)) {

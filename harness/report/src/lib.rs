@@ -3,7 +3,6 @@
 //! Each page is one file that works offline. Users' names and log text stay text in all of them.
 
 mod boards;
-mod chart;
 mod junit;
 mod markdown;
 mod page;

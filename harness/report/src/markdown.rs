@@ -1,6 +1,6 @@
 //! `summary.md`, for a pull request or a job summary.
 
-use eesmr_results::Results;
+use eesmr_results::{Results, Status};
 
 use crate::tables;
 
@@ -9,14 +9,14 @@ const MOST_ROWS: usize = 100;
 
 pub(crate) fn summary(results: &Results) -> String {
     let mut trials: Vec<_> = results.trials.iter().collect();
-    trials.sort_by_key(|trial| trial.failures.is_empty());
+    trials.sort_by_key(|trial| trial.status == Status::Passed);
     let row = |cells: &[String]| {
         format!("| {} |", cells.iter().map(|cell| text(cell)).collect::<Vec<_>>().join(" | "))
     };
     let mut lines = vec![
         format!(
             "## {}: {} ({})\n",
-            text(&results.experiment),
+            text(tables::title(results)),
             tables::verdict(results).1,
             results.source
         ),

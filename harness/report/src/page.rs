@@ -1,5 +1,6 @@
 //! The frame that every page shares.
 
+use eesmr_figures::Figure;
 use maud::{DOCTYPE, Markup, PreEscaped, html};
 
 pub(crate) fn document(title: &str, body: &Markup) -> String {
@@ -22,6 +23,11 @@ pub(crate) fn document(title: &str, body: &Markup) -> String {
         }
     };
     page.into_string()
+}
+
+/// One of a grid of small figures.
+pub(crate) fn figure(figure: &Figure) -> Markup {
+    html! { figure { figcaption { (figure.title) } (PreEscaped(figure.small_svg())) } }
 }
 
 /// A table that sorts by any column. The first `text_columns` hold text, and the rest numbers.

@@ -28,7 +28,7 @@ pub(crate) fn render(
         }
         @if !charts.is_empty() {
             h2 { "Sweeps" }
-            div.figures { @for chart in &charts { (chart.figure()) } }
+            div.figures { @for chart in &charts { (page::figure(chart)) } }
         }
         @if !boards.is_empty() { (viewer(results.source, boards)) }
         h2 { "Trials" }
@@ -38,14 +38,14 @@ pub(crate) fn render(
         h2 { "Provenance" }
         (origins(results, provenance))
     };
-    page::document(&format!("{} ({})", results.experiment, results.source), &body)
+    page::document(&format!("{} ({})", tables::title(results), results.source), &body)
 }
 
 fn overview(results: &Results) -> Markup {
     let (status, verdict) = tables::verdict(results);
     let header = tables::trial_header(results);
     html! {
-        h1 { (results.experiment) }
+        h1 { (tables::title(results)) }
         p.badges { span.badge.(status) { (verdict) } span.badge.source { (results.source) } }
         @if results.source == Source::Emulated {
             p.note { "The firmware ran on emulated boards, with modelled currents. No figure here comes from silicon." }
@@ -142,18 +142,17 @@ fn origins(results: &Results, provenance: Option<&Provenance>) -> Markup {
     });
     let seeds = trials.iter().filter_map(|trial| trial.params.get("seed")).map(ToString::to_string);
     let run = provenance.cloned().unwrap_or_default();
+    let size = (firmware.flash_bytes > 0).then(|| {
+        format!("{} bytes of flash, {} of static RAM", firmware.flash_bytes, firmware.ram_bytes)
+    });
     let facts = [
         ("Commit", run.commit.unwrap_or_default()),
         ("Compiler", firmware.compiler.clone()),
         ("Image SHA-256", firmware.image_sha256.clone()),
-        (
-            "Image size",
-            format!(
-                "{} bytes of flash, {} of static RAM",
-                firmware.flash_bytes, firmware.ram_bytes
-            ),
-        ),
-        ("Rack", format!("{}, {}, fingerprint {}", rack.name, results.source, rack.fingerprint)),
+        ("Image size", size.unwrap_or_default()),
+        ("Source", results.source.to_string()),
+        ("Rack", rack.name.clone()),
+        ("Rack fingerprint", rack.fingerprint.clone()),
         ("Power profile", rack.profile.clone().unwrap_or_default()),
         ("Rails", listed(rails.collect())),
         ("Seed", listed(seeds.collect())),

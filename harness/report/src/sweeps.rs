@@ -2,16 +2,15 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use eesmr_figures::{Estimate, Figure, Line, Panel, Point, Scale};
 use eesmr_results::{Results, Status, Trial, mean_with_interval};
 use serde_json::Value;
-
-use crate::chart::{Chart, Series};
 
 /// More lines than this cannot be told apart.
 const MOST_SERIES: usize = 12;
 
 /// A measured and a priced chart for each such parameter.
-pub(crate) fn charts(results: &Results) -> Vec<Chart> {
+pub(crate) fn charts(results: &Results) -> Vec<Figure> {
     // A trial that only breached a budget has sound figures, which a reader wants to see.
     let is_sound = |trial: &&Trial| {
         trial.status != Status::Error && (trial.safety, trial.liveness) == (Some(true), Some(true))
@@ -39,17 +38,24 @@ pub(crate) fn charts(results: &Results) -> Vec<Chart> {
         (results.source.to_string(), (|trial| trial.mj_per_block) as fn(&Trial) -> Option<f64>);
     let figures = [measured, ("priced".into(), Trial::priced_mj_per_block)];
     let pairs = axes.iter().flat_map(|&axis| figures.iter().map(move |figure| (axis, figure)));
-    let charts = pairs.map(|(axis, (kind, figure))| Chart {
-        title: format!(
-            "Energy per block against {axis}, {kind}. Bars: 95% intervals over repeats."
-        ),
-        x_label: axis.into(),
-        y_label: format!("net mJ per block, {kind}"),
-        series: series(&trials, axis, &axes, *figure),
-        from_zero: true,
-        ..Chart::default()
+    let charts = pairs.map(|(axis, (kind, figure))| {
+        let (mut lines, mut points) = (Vec::new(), Vec::new());
+        for (line, (name, own)) in series(&trials, axis, &axes, *figure).into_iter().enumerate() {
+            lines.push(Line { name, style: line, dashed: false });
+            points.extend(own.iter().map(|&(x, y)| Point { line, setting: x.to_string(), x, y }));
+        }
+        Figure {
+            title: format!(
+                "Energy per block against {axis}, {kind}. Bars: 95% intervals over repeats."
+            ),
+            x: Scale { label: axis.into(), log: false },
+            y: Scale { label: "net energy per block (mJ)".into(), log: false },
+            lines,
+            panels: vec![Panel { source: kind.clone(), points }],
+            ..Figure::default()
+        }
     });
-    charts.filter(|chart| (1..=MOST_SERIES).contains(&chart.series.len())).collect()
+    charts.filter(|chart| (1..=MOST_SERIES).contains(&chart.lines.len())).collect()
 }
 
 fn label(trial: &Trial, keys: impl Iterator<Item = impl AsRef<str>>) -> String {
@@ -69,28 +75,32 @@ fn follows_from(trials: &[&Trial], key: &str, others: &[&str]) -> bool {
     })
 }
 
+/// Each line's name and points, in the order of the run, which gives the colours of the plots.
 fn series(
     trials: &[&Trial],
     axis: &str,
     axes: &[&str],
     figure: fn(&Trial) -> Option<f64>,
-) -> Vec<Series> {
-    let mut lines: BTreeMap<String, Vec<(f64, f64)>> = BTreeMap::new();
-    for trial in trials {
+) -> Vec<(String, Vec<(f64, Estimate)>)> {
+    let mut lines: BTreeMap<String, (usize, Vec<(f64, f64)>)> = BTreeMap::new();
+    for (index, trial) in trials.iter().enumerate() {
         let point = trial.params.get(axis).and_then(Value::as_f64).zip(figure(trial));
         lines
             .entry(label(trial, axes.iter().filter(|&&key| key != axis)))
-            .or_default()
+            .or_insert((index, Vec::new()))
+            .1
             .extend(point);
     }
-    let series = lines.into_iter().map(|(name, mut points)| {
+    let mut lines = Vec::from_iter(lines);
+    lines.sort_by_key(|(_, (first, _))| *first);
+    let series = lines.into_iter().map(|(name, (_, mut points))| {
         points.sort_by(|a, b| a.0.total_cmp(&b.0));
         let means = points.chunk_by(|a, b| a.0 == b.0).map(|repeats| {
             let (mean, half) =
                 mean_with_interval(&repeats.iter().map(|point| point.1).collect::<Vec<_>>());
-            (repeats[0].0, mean, half.unwrap_or(0.0))
+            (repeats[0].0, Estimate::within(mean, half.unwrap_or(0.0)))
         });
-        Series { name, points: means.collect() }
+        (name, means.collect::<Vec<_>>())
     });
-    series.filter(|series| series.points.len() > 1).collect()
+    series.filter(|(_, points)| points.len() > 1).collect()
 }

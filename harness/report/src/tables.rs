@@ -7,10 +7,21 @@ pub(crate) fn verdict(results: &Results) -> (Status, String) {
     let count = |status| results.trials.iter().filter(|trial| trial.status == status).count();
     let all = results.trials.len();
     match (count(Status::Failed), count(Status::Error)) {
+        _ if all == 0 => (Status::Error, "no trials".into()),
         (0, 0) => (Status::Passed, format!("{all} of {all} trials passed")),
         (0, errors) => (Status::Error, format!("{errors} of {all} trials met a rack fault")),
         (failed, _) => (Status::Failed, format!("{failed} of {all} trials failed")),
     }
+}
+
+/// A file from a script may have no name.
+pub(crate) fn title(results: &Results) -> &str {
+    if results.experiment.is_empty() { "A run of eesmr" } else { &results.experiment }
+}
+
+/// A duration that a file leaves out reads as zero.
+fn known(duration: f64) -> Option<f64> {
+    (duration > 0.0).then_some(duration)
 }
 
 pub(crate) const TRIAL_TEXT_COLUMNS: usize = 4;
@@ -41,7 +52,7 @@ pub(crate) fn trial_row(trial: &Trial) -> Vec<String> {
         answer(trial.safety),
         answer(trial.liveness),
         trial.view_changes.to_string(),
-        significant(Some(trial.duration_s)),
+        significant(known(trial.duration_s)),
         significant(trial.mj_per_block),
         significant(trial.priced_mj_per_block()),
     ]
@@ -70,7 +81,7 @@ pub(crate) fn operation_rows(trial: &Trial) -> Vec<Vec<String>> {
             format!("{rough}{}", significant(Some(all.mean_mj))),
             interval(all.ci95_mj),
             significant(all.systematic_mj),
-            significant(Some(1e3 * all.duration_s / all.count.max(1) as f64)),
+            significant(known(1e3 * all.duration_s / all.count.max(1) as f64)),
             significant(Some(all.self_mj)),
             significant(all.net_mj),
         ]

@@ -1,9 +1,9 @@
 //! `trend.html`: every figure, night by night.
 
+use eesmr_figures::{Estimate, Figure, Line, Panel, Point, Scale};
 use eesmr_gate::{Group, Night};
 use maud::{Markup, html};
 
-use crate::chart::{Chart, Series};
 use crate::page;
 
 const MOST_NIGHTS: usize = 120;
@@ -41,7 +41,8 @@ fn commit(night: &Night) -> String {
 
 fn chart(nights: &[Night], group: &Group, name: &str, latest: &Night) -> Markup {
     let point = |night: &Night| {
-        Some((night.number as f64, night.snapshot.group(&group.params)?.mean(name)?.energy_mj, 0.0))
+        let y = Estimate::exact(night.snapshot.group(&group.params)?.mean(name)?.energy_mj);
+        Some(Point { line: 0, setting: night.number.to_string(), x: night.number as f64, y })
     };
     let fails = |night: &Night| {
         let trial = night.snapshot.group(&group.params).map(|group| &group.name);
@@ -53,18 +54,17 @@ fn chart(nights: &[Night], group: &Group, name: &str, latest: &Night) -> Markup 
     let marked = nights
         .windows(2)
         .filter(|pair| pair[1].accepted.is_some() || (fails(&pair[1]) && !fails(&pair[0])));
-    let chart = Chart {
+    let points = nights.iter().filter_map(point).collect();
+    page::figure(&Figure {
         title: name.into(),
-        x_label: "night".into(),
-        y_label: format!("mJ, {}", latest.snapshot.source),
-        series: vec![Series {
-            name: name.into(),
-            points: nights.iter().filter_map(point).collect(),
-        }],
+        x: Scale { label: "night".into(), log: false },
+        y: Scale { label: "energy (mJ)".into(), log: false },
+        lines: vec![Line { name: name.into(), style: 0, dashed: false }],
+        panels: vec![Panel { source: latest.snapshot.source.to_string(), points }],
         marks: marked.map(|pair| (pair[1].number as f64, commit(&pair[1]))).collect(),
-        from_zero: false,
-    };
-    chart.figure()
+        is_zoomed: true,
+        ..Figure::default()
+    })
 }
 
 fn row(night: &Night) -> Vec<String> {

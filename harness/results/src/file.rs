@@ -10,7 +10,7 @@ use serde::de::DeserializeOwned;
 /// A saved file could not be read or written.
 #[derive(Debug, thiserror::Error)]
 pub enum FileError {
-    #[error("cannot read {}: {cause}", path.display())]
+    #[error("cannot read {}: {cause}{}", path.display(), hint(path, cause))]
     Read { path: PathBuf, cause: io::Error },
     #[error("cannot write {}: {cause}. Check the folder's permissions and free space", path.display())]
     Write { path: PathBuf, cause: io::Error },
@@ -21,6 +21,14 @@ pub enum FileError {
         path.display()
     )]
     Newer { path: PathBuf, found: u64, newest: u32 },
+}
+
+fn hint(path: &Path, cause: &io::Error) -> &'static str {
+    let marks_a_run = path.ends_with(crate::FILE_NAME) || path.ends_with("manifest.json");
+    match cause.kind() {
+        io::ErrorKind::NotFound if marks_a_run => ". Name a folder that `eesmr run` has written",
+        _ => "",
+    }
 }
 
 /// Reads a whole file.
@@ -38,7 +46,12 @@ pub fn read_json<T: DeserializeOwned>(path: &Path, newest: u32) -> Result<T, Fil
         path: path.to_owned(),
         cause: cause.to_string(),
     };
-    let bytes = read(path)?;
+    let mut bytes = read(path)?;
+    // What Windows PowerShell writes for `>`.
+    if let Some(wide) = bytes.strip_prefix(b"\xff\xfe") {
+        let units = wide.as_chunks().0.iter().map(|&pair| u16::from_le_bytes(pair));
+        bytes = String::from_utf16_lossy(&units.collect::<Vec<_>>()).into_bytes();
+    }
     let json = bytes.strip_prefix("\u{feff}".as_bytes()).unwrap_or(&bytes);
     let Header { format } = serde_json::from_slice(json).map_err(damaged)?;
     if format > newest.into() {

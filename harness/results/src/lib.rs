@@ -50,7 +50,12 @@ impl Results {
     /// Reads a `results.json`, given the file or its run directory.
     pub fn load(path: &Path) -> Result<Self, FileError> {
         let path = if path.is_dir() { path.join(FILE_NAME) } else { path.to_owned() };
-        file::read_json(&path, FORMAT)
+        let mut results: Self = file::read_json(&path, FORMAT)?;
+        // A file from a script may give only the nodes' figures.
+        for trial in &mut results.trials {
+            trial.mj_per_block = trial.mj_per_block.or(trial.correct_mean(|it| it.mj_per_block));
+        }
+        Ok(results)
     }
 
     /// Writes `results.json` and `results.csv` into a run directory.

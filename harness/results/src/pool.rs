@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use eesmr_statistics::t95;
 use statrs::function::beta::beta_reg;
 
-use crate::{Operation, Trial};
+use crate::{Node, Operation, Trial};
 
 impl Trial {
     /// Each operation over all the metered correct nodes.
@@ -19,8 +19,11 @@ impl Trial {
 
     /// The mean priced energy per block of the correct nodes.
     pub fn priced_mj_per_block(&self) -> Option<f64> {
-        let each: Vec<f64> =
-            self.correct_nodes().filter_map(|node| node.priced.as_ref()?.mj_per_block).collect();
+        self.correct_mean(|node| node.priced.as_ref()?.mj_per_block)
+    }
+
+    pub(crate) fn correct_mean(&self, figure: impl Fn(&Node) -> Option<f64>) -> Option<f64> {
+        let each: Vec<f64> = self.correct_nodes().filter_map(figure).collect();
         (!each.is_empty()).then(|| mean_with_interval(&each).0)
     }
 }

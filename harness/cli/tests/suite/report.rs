@@ -93,3 +93,23 @@ fn the_trend_marks_the_commit_that_regressed() {
     assert!(between(&page, "<figcaption>sign<", "</figure>").contains("&lt;b&gt;bbbb"));
     assert!(!between(&page, "<figcaption>verify<", "</figure>").contains("bbbb"));
 }
+
+#[test]
+fn a_scripts_results_with_only_the_promised_keys_are_reported_and_gated() {
+    let scratch = Scratch::new();
+    let results = r#"{ "format": 1, "source": "emulated", "trials": [{ "id": "a", "params": {},
+        "status": "passed", "safety": true, "liveness": true, "view_changes": 0, "duration_s": 9,
+        "nodes": [{ "node": 1, "role": "correct", "committed": ["9f"], "total_mj": 80, "idle_mj": 4,
+            "unattributed_mj": 0, "mj_per_block": 77.25, "operations": { "verify":
+                { "count": 2, "self_mj": 76, "total_mj": 76, "mean_mj": 38, "ci95_mj": 0 } } }] }] }"#;
+    scratch.write("base/results.json", results);
+    scratch.eesmr("report base/results.json").exits(0).says("base/report.html");
+    let page = String::from_utf8(scratch.read("base/report.html")).unwrap();
+    assert!(between(&page, "class=\"first\"", "</table>").contains(">77.25<"));
+    assert!(!page.contains("0 bytes of flash"));
+
+    let slower = format!("\u{feff}{}", results.replace("76", "79"));
+    scratch.write("new.json", Vec::from_iter(slower.encode_utf16().flat_map(u16::to_le_bytes)));
+    scratch.eesmr("compare base new.json").exits(1).says("verify regressed: +3.9%");
+    scratch.eesmr("report .").exits(2).says("cannot read ./results.json").says("Name a folder");
+}
