@@ -2,6 +2,7 @@
 
 use std::io::{self, ErrorKind};
 
+use eesmr_model::Error as ModelError;
 use eesmr_rack::{RackFault, Stop};
 use eesmr_results::{FileError, Results, Status};
 use eesmr_runner::Error as RunError;
@@ -30,6 +31,11 @@ impl Exit {
     }
 
     pub fn of_error(error: &anyhow::Error) -> Self {
+        match error.downcast_ref() {
+            Some(ModelError::File(file)) if is_full_disk(file) => return Self::RackFault,
+            Some(ModelError::Output(cause)) if is_full(cause) => return Self::RackFault,
+            _ => {}
+        }
         match error.downcast_ref() {
             Some(RunError::Interrupted) => Self::Interrupted,
             Some(RunError::Rack(_) | RunError::NoRoom { .. }) => Self::RackFault,

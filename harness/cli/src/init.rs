@@ -1,7 +1,7 @@
 //! `eesmr init`.
 
 use std::io::Write;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use anyhow::{Result, bail};
 use eesmr_rack::RackSpec;
@@ -38,6 +38,14 @@ pub fn run(args: &Args, out: &mut dyn Write) -> Result<Exit> {
         file::write(&path(name), text.as_bytes())?;
         writeln!(out, "Wrote {}", path(name).display())?;
     }
-    writeln!(out, "Next: eesmr run {}", path("experiment").display())?;
+    let [experiment, rack] = ["experiment", "rack"].map(|name| shell_word(&path(name)));
+    writeln!(out, "Next: eesmr run {experiment} --rack {rack}")?;
     Ok(Exit::Passed)
+}
+
+/// So that the command can be pasted.
+fn shell_word(path: &Path) -> String {
+    let text = path.display().to_string();
+    let is_plain = text.chars().all(|c| c.is_alphanumeric() || "/._-".contains(c));
+    if is_plain { text } else { format!("'{}'", text.replace('\'', r"'\''")) }
 }

@@ -27,9 +27,11 @@ pub fn run(args: &Args, mut command: clap::Command, out: &mut dyn Write) -> Resu
         clap_complete::generate(shell, &mut command.clone(), "eesmr", &mut script);
         file::write(&args.dir.join(name), &script)?;
     }
-    for (name, schema) in
-        [("experiment", eesmr_experiment::schema()), ("rack", eesmr_rack::schema())]
-    {
+    for (name, schema) in [
+        ("experiment", eesmr_experiment::schema()),
+        ("rack", eesmr_rack::schema()),
+        ("profile", eesmr_rack::profile_schema()),
+    ] {
         file::write_json(&args.dir.join(format!("eesmr/{name}.schema.json")), &schema)?;
     }
     let pages = args.dir.join("man/man1");

@@ -131,7 +131,9 @@ impl CostTable {
         entries: &'a BTreeMap<String, T>,
         wanted: &str,
     ) -> Result<&'a T, NoPrice> {
-        entries.get(wanted).ok_or_else(|| NoPrice {
+        let plain = |name: &str| name.replace(['-', '_', ' '], "").to_lowercase();
+        let as_typed = || entries.iter().find(|(name, _)| plain(name) == plain(wanted));
+        entries.get(wanted).or_else(|| Some(as_typed()?.1)).ok_or_else(|| NoPrice {
             table: self.name.clone(),
             section,
             wanted: wanted.to_owned(),

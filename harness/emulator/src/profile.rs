@@ -1,12 +1,13 @@
 //! What a board draws in each of its states.
 
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::error::{ConfigError, check_range};
 
 /// The currents of a board. The default is `fixtures/profiles/nucleo-f401re.yaml`, which explains
 /// each key.
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct PowerProfile {
     format: u32,
@@ -15,7 +16,7 @@ pub struct PowerProfile {
     pub(crate) radio: RadioProfile,
 }
 
-#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub(crate) struct McuProfile {
     pub run_ua_per_mhz: f64,
@@ -28,7 +29,7 @@ pub(crate) struct McuProfile {
     pub peripheral_ua_per_mhz: PeripheralProfile,
 }
 
-#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub(crate) struct PeripheralProfile {
     pub gpio: f64,
@@ -38,7 +39,7 @@ pub(crate) struct PeripheralProfile {
     pub other: f64,
 }
 
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub(crate) struct RadioProfile {
     pub sleep_ua: f64,
@@ -47,7 +48,7 @@ pub(crate) struct RadioProfile {
     tx: Vec<TxPoint>,
 }
 
-#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 struct TxPoint {
     dbm: f64,

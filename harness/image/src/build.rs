@@ -17,13 +17,14 @@ const TARGET: &str = "thumbv7em-none-eabi";
 pub(crate) fn cached(sources: &Sources) -> Result<PathBuf, Error> {
     let cache = cache_folder();
     let workspace = cache.join("build/firmware");
-    fs::create_dir_all(&workspace).map_err(file_error(&cache))?;
+    let unusable = |cause| Error::Cache { path: cache.clone(), cause };
+    fs::create_dir_all(&workspace).map_err(unusable)?;
     let elf = cache.join(format!("{}.elf", sources.key(&compiler(sources, &workspace)?)));
     if elf.is_file() {
         return Ok(elf);
     }
 
-    let _lock = lock(&cache.join("build.lock")).map_err(file_error(&cache))?;
+    let _lock = lock(&cache.join("build.lock")).map_err(unusable)?;
     if !elf.is_file() {
         _ = writeln!(
             io::stderr(),

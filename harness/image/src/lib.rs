@@ -33,6 +33,8 @@ pub enum Origin {
 pub enum Error {
     #[error("cannot use {}: {cause}", path.display())]
     File { path: PathBuf, cause: io::Error },
+    #[error("cannot use the cache {}: {cause}. Set EESMR_CACHE to a folder that you can write", path.display())]
+    Cache { path: PathBuf, cause: io::Error },
     #[error("{} holds no firmware. Name a checkout of eesmr, or its `firmware` folder", .0.display())]
     NoSources(PathBuf),
     #[error("cannot get the firmware at `{revision}` from {}: {cause}", repository.display())]

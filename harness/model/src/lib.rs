@@ -12,6 +12,8 @@ mod system;
 pub mod topology;
 mod work;
 
+use eesmr_crypto::Scheme;
+
 pub use comparison::{Cheaper, Comparison};
 pub use energy::{Energy, Prices};
 pub use measured::{Measured, Pace};
@@ -42,6 +44,11 @@ impl Error {
     fn input(cause: impl Into<String>, fix: impl Into<String>) -> Self {
         Self::Input { cause: cause.into(), fix: fix.into() }
     }
+}
+
+/// A `--signature`, as an experiment file would take it.
+fn scheme(typed: &str) -> Result<Scheme, String> {
+    eesmr_yaml::choose("signature", typed, Scheme::ALL.iter().map(|&it| (it.name(), it)))
 }
 
 /// The one trial that an experiment file with these settings gives.

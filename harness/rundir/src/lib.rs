@@ -61,9 +61,12 @@ impl RunDir {
     /// Whether `create` would lose nothing here: the folder is absent, or holds only what a
     /// `create` that was cut short left behind.
     pub fn is_free(path: &Path) -> bool {
-        let ours = |name: &str| name.starts_with('.') || [ELF, COSTS].contains(&name);
+        // The cost table is written first, so without it these files are a user's own.
+        let has_costs = file::read_json::<CostTable>(&path.join(COSTS), FORMAT).is_ok();
+        let ours =
+            |name: &str| name.starts_with('.') || (has_costs && [ELF, COSTS].contains(&name));
         let Ok(mut entries) = path.read_dir() else { return !path.exists() };
-        let begun = path.join(COSTS).exists() && path.join(ELF).exists();
+        let begun = has_costs && path.join(ELF).exists();
         entries.all(|entry| {
             entry.is_ok_and(|entry| {
                 entry

@@ -133,10 +133,24 @@ impl Document {
             let cause = "this line holds a no-break space";
             return Diagnostic::new(&self.path, cause, fix).at(&self.text, (index + 1, 1));
         }
+        // The parser only notices this on a later line.
+        let lacks_space = |line: &str| {
+            line.trim_start().split_once(':').is_some_and(|(key, value)| {
+                key.chars().all(|c| c.is_ascii_lowercase() || c == '_')
+                    && value.starts_with(|c: char| c.is_alphanumeric() || "[{".contains(c))
+            })
+        };
+        let is_about_keys = message.contains("expected ':'") || message.contains("mapping values");
+        if let Some(index) = lines_so_far().position(lacks_space).filter(|_| is_about_keys) {
+            let (cause, fix) = ("no space follows this key's colon", "write `key: value`");
+            return Diagnostic::new(&self.path, cause, fix).at(&self.text, (index + 1, 1));
+        }
         let fix = if lines_so_far().any(|line| line.starts_with("```")) {
             "remove the ``` lines, which are Markdown"
         } else if message.contains("duplicate entry") {
             "keep one of the two"
+        } else if message.contains(limits::TOO_LARGE) {
+            "use a smaller one, or put it in quotes if it is text"
         } else if message.contains("limit") {
             "split the file, or use a sweep"
         } else if message.contains("more than one document") {

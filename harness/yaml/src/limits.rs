@@ -16,6 +16,8 @@ pub const MAX_VALUES: usize = 200_000;
 /// Those in comments and strings count too, hence the slack over [`MAX_DEPTH`].
 const MAX_OPEN_BRACKETS: usize = 256;
 
+pub(crate) const TOO_LARGE: &str = "this number does not fit in 64 bits";
+
 pub(crate) fn check(text: &str) -> Result<(), yaml_serde::Error> {
     let mut open = 0_usize;
     for byte in text.bytes() {
@@ -86,6 +88,14 @@ impl<'de> Visitor<'de> for Walk<'_> {
 
     count_scalars!(visit_bool(bool), visit_i64(i64), visit_u64(u64), visit_f64(f64));
     count_scalars!(visit_unit(), visit_none());
+
+    fn visit_u128<E: Error>(self, _: u128) -> Result<(), E> {
+        Err(E::custom(TOO_LARGE))
+    }
+
+    fn visit_i128<E: Error>(self, _: i128) -> Result<(), E> {
+        Err(E::custom(TOO_LARGE))
+    }
 
     fn visit_str<E: Error>(self, text: &str) -> Result<(), E> {
         self.count(1 + text.len() / 32)?;

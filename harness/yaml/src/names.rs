@@ -103,6 +103,11 @@ pub(crate) fn reword(message: &str) -> (String, String) {
         }
     }
     let quoted = found.strip_prefix("invalid type: string ").map(|text| text.trim_matches('"'));
+    let is_padded =
+        |text: &str| text.len() > 1 && text.starts_with('0') && text.parse::<u64>().is_ok();
+    if quoted.is_some_and(is_padded) {
+        return ("a leading zero makes this value text".into(), "write the bare number".into());
+    }
     if quoted.is_some_and(|text| text.parse::<f64>().is_ok() || text.parse::<bool>().is_ok())
         && !expected.contains("struct")
         && expected != "a sequence"

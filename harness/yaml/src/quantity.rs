@@ -51,7 +51,7 @@ impl Unit {
     fn accept<E: Error>(self, value: Option<f64>, typed: &dyn fmt::Display) -> Result<f64, E> {
         value.filter(|value| value.is_finite() && *value >= 0.0).ok_or_else(|| {
             let example = self.example;
-            E::custom(format!("cannot use `{typed}` here{FIX}write 0 or more, as in `{example}`"))
+            E::custom(format!("cannot use `{typed}` here{FIX}write one number, 0 or more, and its unit, as in `{example}`"))
         })
     }
 }
@@ -107,7 +107,9 @@ macro_rules! quantities {
 
 quantities! {
     /// A duration.
-    Seconds: "200 ms", ["s", "sec"], [("ms", 1.0, -3), ("min", 60.0, 0), ("h", 3600.0, 0)];
+    Seconds: "200 ms", ["s", "sec", "secs", "second", "seconds"], [("ms", 1.0, -3),
+        ("min", 60.0, 0), ("mins", 60.0, 0), ("minute", 60.0, 0), ("minutes", 60.0, 0),
+        ("h", 3600.0, 0), ("hr", 3600.0, 0), ("hour", 3600.0, 0), ("hours", 3600.0, 0)];
     /// A size. `kB` is 1,000 bytes and `KiB` is 1,024.
     Bytes: "256 B", ["B", "byte", "bytes"], [("KiB", 1024.0, 0), ("MiB", 1048576.0, 0),
         ("MB", 1.0, 6), ("GB", 1.0, 9), ("GiB", 1073741824.0, 0)];
@@ -134,7 +136,9 @@ mod tests {
         for text in ["200ms", "200 ms", "200 MS", "0.2", "'0.2'", "2e5 µs", "0.2\u{a0}s", ".2s"] {
             assert_eq!(read(text), Some(Seconds(0.2)), "{text}");
         }
-        assert_eq!(read("1.5 min"), Some(Seconds(90.0)));
+        for text in ["1.5 min", "90 seconds", "1.5 Minutes", "0.025 hours"] {
+            assert_eq!(read(text), Some(Seconds(90.0)), "{text}");
+        }
         assert_eq!(read("1 kB"), Some(Bytes(1000.0)));
         assert_eq!(read("2KiB"), Some(Bytes(2048.0)));
         assert_eq!(read("10 kΩ"), Some(Ohms(10_000.0)));

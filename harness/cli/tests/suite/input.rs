@@ -13,6 +13,9 @@ fn mistakes_exit_2_with_file_line_and_fix_and_nothing_is_built() {
         ("faults: 3", "use `faults: 2`"),
         ("roles: [{ node: 5, role: silent }]", "use 0 to 4"),
         ("k: 2", "use `k: 3`"),
+        ("k:3\nblocks: 1", "write `key: value`"),
+        ("blocks: 03", "write the bare number"),
+        ("seed: 99999999999999999999", "use a smaller one"),
     ] {
         let scratch = Scratch::new();
         scratch.write("bad.yaml", format!("name: bad\nnodes: 5\n{mistake}\n"));
@@ -55,6 +58,7 @@ fn what_init_writes_is_valid_and_is_never_overwritten() {
     let plan: serde_json::Value = serde_json::from_str(&plan).unwrap();
     assert_eq!(plan["trials"].as_array().unwrap().len(), 3);
     scratch.eesmr("init é").exits(2).says("exists already");
+    scratch.eesmr("init it's").exits(0).says(r"run 'it'\''s/experiment.yaml' --rack");
 }
 
 #[test]
@@ -66,5 +70,38 @@ fn every_shipped_experiment_and_rack_is_valid() {
     for file in files.lines() {
         let mut check = scratch.command(env!("CARGO_BIN_EXE_eesmr"));
         finish(check.arg("check").arg(repository().join(file))).exits(0);
+    }
+}
+
+#[test]
+fn a_users_own_file_under_a_runs_name_is_never_overwritten() {
+    for name in ["run/firmware.elf", "run/costs.json"] {
+        let scratch = Scratch::new();
+        scratch.write(name, "mine");
+        scratch.run(SMALL).exits(2).says("never overwrites");
+        assert_eq!(scratch.read(name), b"mine");
+    }
+}
+
+#[test]
+fn a_full_disk_exits_3_and_an_unusable_cache_names_its_variable() {
+    let scratch = Scratch::new();
+    scratch.write("e.yaml", SMALL);
+    let eesmr = || scratch.command(env!("CARGO_BIN_EXE_eesmr"));
+    for arguments in [["check", "e.yaml"], ["topology", "e.yaml"], ["model", "counts"]] {
+        let full = std::fs::File::options().write(true).open("/dev/full").unwrap();
+        finish(eesmr().args(arguments).stdout(full)).exits(3);
+    }
+    finish(eesmr().arg("build").env("EESMR_CACHE", "e.yaml")).exits(2).says("Set EESMR_CACHE");
+}
+
+#[test]
+fn each_kind_of_file_has_a_schema() {
+    let scratch = Scratch::new();
+    scratch.eesmr("manual share").exits(0);
+    for (kind, key) in [("experiment", "nodes"), ("rack", "rails"), ("profile", "supply_v")] {
+        let schema = scratch.read(&format!("share/eesmr/{kind}.schema.json"));
+        let schema: serde_json::Value = serde_json::from_slice(&schema).unwrap();
+        assert!(schema["properties"][key].is_object(), "{kind}");
     }
 }

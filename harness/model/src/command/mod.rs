@@ -37,7 +37,7 @@ pub struct Args {
     #[arg(long, global = true, value_name = "RUN", conflicts_with = "costs")]
     measured: Option<PathBuf>,
     /// The protocols [default: all, or eesmr for `compare` and `region`]
-    #[arg(long, global = true, value_delimiter = ',')]
+    #[arg(long, global = true, value_delimiter = ',', ignore_case = true)]
     protocol: Vec<Protocol>,
     /// The numbers of nodes, such as 5,13,1000 [default: 13, or a range for `region`]
     #[arg(long, global = true, value_delimiter = ',')]
@@ -52,7 +52,7 @@ pub struct Args {
     #[arg(long, global = true, value_delimiter = ',', value_parser = clap::value_parser!(u32).range(1..))]
     block_bytes: Vec<u32>,
     /// The signature scheme [default: the run's, or rsa-1024]
-    #[arg(long, global = true)]
+    #[arg(long, global = true, value_parser = crate::scheme)]
     signature: Option<Scheme>,
     /// Between nodes: k-cast, or a medium of the cost table [default: k-cast; `region` adds wifi]
     #[arg(long, global = true)]
@@ -79,7 +79,7 @@ enum Study {
     /// The tolerable ratio of view changes, the blocks that pay one back, and the bound f_e
     Compare {
         /// The protocols to compare with [default: all others]
-        #[arg(long, value_delimiter = ',')]
+        #[arg(long, value_delimiter = ',', ignore_case = true)]
         baseline: Vec<Protocol>,
     },
     /// Where a protocol beats the trusted node, over block size and nodes
@@ -146,7 +146,11 @@ impl<'a> Model<'a> {
     }
 
     fn prices_on<'s>(&'s self, medium: &'s str, trusted_medium: &'s str) -> Prices<'s> {
-        Prices { table: &self.table, medium: (medium != KCAST).then_some(medium), trusted_medium }
+        Prices {
+            table: &self.table,
+            medium: (!medium.eq_ignore_ascii_case(KCAST)).then_some(medium),
+            trusted_medium,
+        }
     }
 
     /// The measured link, where it is the medium.

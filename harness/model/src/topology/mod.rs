@@ -37,7 +37,7 @@ pub struct Args {
     #[arg(long)]
     faults: Option<usize>,
     /// The signature scheme, whose sizes Δ depends on [default: rsa-1024]
-    #[arg(long)]
+    #[arg(long, value_parser = crate::scheme)]
     signature: Option<Scheme>,
     /// Draws the topology. Several go to FILE-1.svg, FILE-2.svg and so on
     #[arg(long, value_name = "FILE")]

@@ -80,7 +80,18 @@ fn a_users_table_sets_the_prices_and_its_name_stays_text() {
     let options = format!("--costs {} --signature ed25519 --trusted-medium lora", costs.display());
     assert_eq!(column(&format!("model {options}"), "leader_mj")[0], 100.0 + 1.0 + 7.0 * 2.0);
     eesmr(&format!("model region {options} --medium k-cast --svg {}", svg.display())).unwrap();
-    assert!(std::fs::read_to_string(svg).unwrap().contains("&lt;script>&amp;"));
+    assert!(std::fs::read_to_string(svg).unwrap().contains("&lt;script&gt;&amp;"));
+}
+
+#[test]
+fn names_go_in_any_letter_case() {
+    let line = "model compare --protocol EESMR --baseline Sync-HotStuff,Trusted-Node \
+                --signature RSA-2048 --medium K-Cast --trusted-medium WiFi";
+    assert_eq!(json(line), json(&line.to_lowercase()));
+    assert_eq!(
+        json("topology --nodes 5 --signature P-256"),
+        json("topology --nodes 5 --signature p256")
+    );
 }
 
 #[test]

@@ -2,6 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
+use eesmr_emulator::PowerProfile;
 use eesmr_yaml::{Diagnostic, Document, Hertz, Place};
 use schemars::JsonSchema;
 use serde::Deserialize;
@@ -116,8 +117,17 @@ fn check_keys_of_kind(document: &Document, kind: KindName) -> Result<(), Diagnos
 
 /// The JSON Schema of a rack file, for editors.
 pub fn schema() -> serde_json::Value {
-    let mut schema = schemars::schema_for!(File).to_value();
-    schema["title"] = "eesmr rack".into();
+    titled::<File>("eesmr rack")
+}
+
+/// The same for a power profile.
+pub fn profile_schema() -> serde_json::Value {
+    titled::<PowerProfile>("eesmr power profile")
+}
+
+fn titled<T: JsonSchema>(title: &str) -> serde_json::Value {
+    let mut schema = schemars::schema_for!(T).to_value();
+    schema["title"] = title.into();
     schema["patternProperties"] = serde_json::json!({ "^x-": {} });
     schema
 }

@@ -21,7 +21,7 @@ use eesmr_yaml::named;
 
 pub use board::{Board, Wiring};
 pub use emulation::Emulation;
-pub use file::schema;
+pub use file::{profile_schema, schema};
 pub use meter::{Driver, MeterSpec};
 pub use meter_mishap::{MeterCall, MeterMishap, MeterMishapKind};
 pub use mishap::{Mishap, MishapKind};
