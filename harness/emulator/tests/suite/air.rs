@@ -87,7 +87,7 @@ fn filters_and_masks_hold_reports_back() {
     let listed =
         senders(&[(0x2011, &[1, 2, 2, 2, 2, 2, 2]), (0x200B, &[0, 160, 0, 160, 0, 0, 1])], 0);
     assert!(listed.len() > 4 && listed.iter().all(|&sender| sender == 2), "{listed:?}");
-    assert_eq!(senders(&[(0x0C01, &[0; 8])], 0), []);
+    assert_eq!(senders(&[(0x0C01, &[0; 8])], 0), b"");
 }
 
 #[test]

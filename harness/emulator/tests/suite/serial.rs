@@ -34,7 +34,7 @@ fn bytes_take_ten_microseconds_each_behind_one_of_buffer() {
     bench.set_bits(CR1, TXE);
     bench.wait_us(9);
     assert_eq!((bench.read(SR), bench.take_irq(USART2_IRQ)), (0, false));
-    assert_eq!(bench.rack.take_serial(0), []);
+    assert_eq!(bench.rack.take_serial(0), b"");
     bench.wait_us(2);
     assert_eq!((bench.read(SR), bench.take_irq(USART2_IRQ)), (TXE, true));
     assert_eq!(bench.rack.take_serial(0), [1]);
