@@ -1,6 +1,6 @@
 //! The instruments that record the markers and the sensors.
 
-use eesmr_yaml::{Bytes, Diagnostic, Document, Hertz, Place, Seconds};
+use eesmr_yaml::{Bytes, Diagnostic, Document, Hertz, Place, Seconds, Volts};
 use schemars::JsonSchema;
 use serde::Deserialize;
 
@@ -22,6 +22,8 @@ pub struct MeterSpec {
     pub digital_rate: Option<Hertz>,
     /// At which the sensors are sampled, before downsampling to the rack's `sample_rate`.
     pub analog_rate: Option<Hertz>,
+    /// One step of an analog input, if its noise is too small to average the rounding out.
+    pub analog_step: Option<Volts>,
     /// The memory that a capture may take.
     pub buffer: Option<Bytes>,
     /// How long to wait for each answer.
@@ -46,6 +48,7 @@ pub(super) fn check(
         for (key, value, least, most) in [
             ("digital_rate", meter.digital_rate.map(|rate| rate.0), 100.0, 1e9),
             ("analog_rate", meter.analog_rate.map(|rate| rate.0), 100.0, 1e9),
+            ("analog_step", meter.analog_step.map(|step| step.0), 0.0, 1.0),
             ("buffer", meter.buffer.map(|size| size.0), 1e6, 1e13),
             ("timeout", meter.timeout.map(|time| time.0), 0.1, 3600.0),
         ] {
@@ -75,6 +78,16 @@ impl MeterSpec {
             Driver::Sigrok => 1e6,
         };
         self.analog_rate.map_or(default_hz, |rate| rate.0.round())
+    }
+
+    pub fn analog_step_v(&self) -> f64 {
+        let default_v = match self.driver {
+            // Its noise is taken to span its steps of 5 mV.
+            Driver::Logic2 => 0.0,
+            // The 8 bits of a USBee AX.
+            Driver::Sigrok => 20.0 / 256.0,
+        };
+        self.analog_step.map_or(default_v, |step| step.0)
     }
 
     /// How many analog samples become one, so that at least `sample_rate_hz` is left.

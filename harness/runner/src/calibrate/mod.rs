@@ -2,11 +2,12 @@
 
 mod stored;
 
+use std::f64::consts::SQRT_2;
 use std::fmt::Display;
 use std::time::Duration;
 
 use eesmr_energy::{Calibration, Limits, Reducer, Reference, Trace};
-use eesmr_rack::{Bench, Board, RackFault, RackSpec, RailSpec, Sinks, Stop};
+use eesmr_rack::{Bench, Board, MeterSpec, RackFault, RackSpec, RailSpec, Sinks, Stop};
 use eesmr_rundir::RailRecord;
 use eesmr_signal::BoardSink;
 
@@ -67,11 +68,13 @@ pub(crate) fn rails(
             let points = [(low_a, &low[..]), (high_a, &high[..])];
             calibration = Some(fit(boards, (node, index), points, REFERENCE_TOLERANCE)?);
         }
+        let meter = boards[node].wiring.as_ref().map(|wiring| &spec.meters[wiring.meter]);
+        let step_v = meter.map_or(0.0, MeterSpec::analog_step_v);
         Ok(RailRecord {
             name: rail.name().into(),
             supply_v: parts.supply.0,
             supply_tolerance: parts.supply_tolerance.0,
-            calibration: calibration.unwrap_or(nominal(parts)),
+            calibration: with_rounding(calibration, parts, step_v),
             calibrated: calibration.is_some(),
         })
     };
@@ -154,6 +157,20 @@ fn nominal(spec: &RailSpec) -> Calibration {
         offset_u95_v: spec.offset_tolerance.0 * spec.voltage_gain(),
         ..Calibration::IDENTITY
     }
+}
+
+/// The fitted or else the nominal calibration, with the doubt that a meter's steps add. A steady
+/// current rounds the same way every time, and so did the references of a fit.
+fn with_rounding(fitted: Option<Calibration>, spec: &RailSpec, step_v: f64) -> Calibration {
+    let mut calibration = fitted.unwrap_or(nominal(spec));
+    let mut rounding_u95_v = 0.95 * step_v / 2.0;
+    if fitted.is_some() {
+        rounding_u95_v *= SQRT_2;
+        let range_v = (POINTS[1] - POINTS[0]) * spec.ceiling_v();
+        calibration.gain_u95 = calibration.gain_u95.hypot(rounding_u95_v / range_v);
+    }
+    calibration.offset_u95_v = calibration.offset_u95_v.hypot(rounding_u95_v);
+    calibration
 }
 
 fn sensor_fault(boards: &[Board], node: usize, what: &str, cause: &dyn Display) -> RackFault {

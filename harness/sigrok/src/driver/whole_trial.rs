@@ -11,10 +11,11 @@ use std::time::Duration;
 use eesmr_experiment::{Experiment, Trial};
 use eesmr_image::{Image, Origin};
 use eesmr_rack::{Bench, Boards, EmulatedRack, Meter, Rack, RackFault, RackSpec, RailSpec};
-use eesmr_rack::{Sinks, Stop};
+use eesmr_rack::{Board, Kind, MeterSpec, Sinks, Stop, Wiring};
 use eesmr_results::{Node, Status};
 use eesmr_runner::Job;
 use eesmr_signal::{BoardSink, Samples};
+use eesmr_yaml::Document;
 use glib_sys::GSList;
 use sigrok_sys as sr;
 
@@ -188,13 +189,27 @@ fn rack(sample_rate_hz: f64) -> EmulatedRack {
     EmulatedRack(RackSpec { sample_rate_hz, ..spec })
 }
 
-fn measure(through: &dyn Rack) -> Node {
+/// That rack, as a file describes it whose one board is wired to a USBee.
+fn with_usbee() -> RackSpec {
+    let spec = rack(20e3).0;
+    let meter = "{ name: bee, driver: sigrok, device: fx2lafw }".into();
+    let meter = Document::parse("meter".as_ref(), meter).unwrap().read().unwrap();
+    let wiring = Some(Wiring { meter: 0, marker: MARKER, rails: vec![0] });
+    RackSpec {
+        kind: Kind::Loopback,
+        listed_boards: vec![Board { wiring, ..spec.boards(1).remove(0) }],
+        meters: vec![meter],
+        ..spec
+    }
+}
+
+fn measure(spec: &RackSpec, through: &dyn Rack) -> Node {
     let (out, text) = (tempfile::tempdir().unwrap(), "name: e\nworkload: primitives\nmessages: 5");
     let job = Job {
         experiment: &Experiment::parse("e".as_ref(), text.into()).unwrap(),
         experiment_path: out.path(),
         image: &Origin::Bundled.image().unwrap(),
-        spec: &rack(20e3).0,
+        spec,
         rack: through,
         out: out.path(),
         jobs: 1,
@@ -209,23 +224,33 @@ fn measure(through: &dyn Rack) -> Node {
 }
 
 /// The energies of `sign`, `verify` and the whole trace are within this share of the direct ones.
-fn assert_agrees(step_v: f32, tolerance: f64) {
-    let [ours, direct] =
-        [measure(&PacketRack(rack(RATE_HZ), step_v)), measure(&rack(20e3))].map(|node| {
-            let [sign, verify] = ["sign", "verify"].map(|name| node.operations[name].total_mj);
-            [sign, verify, node.total_mj.unwrap()]
-        });
+/// Gives the node as measured through packets, and directly.
+fn assert_agrees(spec: &RackSpec, tolerance: f64) -> [Node; 2] {
+    let step_v = spec.meters.first().map_or(0.0, MeterSpec::analog_step_v) as f32;
+    let nodes =
+        [measure(spec, &PacketRack(rack(RATE_HZ), step_v)), measure(&rack(20e3).0, &rack(20e3))];
+    let [ours, direct] = nodes.each_ref().map(|node| {
+        let [sign, verify] = ["sign", "verify"].map(|name| node.operations[name].total_mj);
+        [sign, verify, node.total_mj.unwrap()]
+    });
     let errors = [0, 1, 2].map(|index| ours[index] / direct[index] - 1.0);
     println!("{errors:?}");
     assert!(errors.iter().all(|error| error.abs() < tolerance), "{ours:?} {direct:?}");
+    nodes
 }
 
 #[test]
 fn packets_give_the_energies_of_the_default_rack() {
-    assert_agrees(0.0, 0.005);
+    assert_agrees(&rack(20e3).0, 0.005);
 }
 
 #[test]
-fn the_eight_bits_of_a_usbee_cost_some_percent() {
-    assert_agrees(20.0 / 256.0, 0.05);
+fn the_eight_bits_of_a_usbee_cost_some_percent_and_the_budget_says_so() {
+    let [ours, direct] = assert_agrees(&with_usbee(), 0.05);
+    let (ours, direct) = (&ours.operations["sign"], &direct.operations["sign"]);
+    // A current midway between two steps is off by half of one, at 100 V/A and 3.3 V.
+    let worst_mj = 1e3 * (20.0 / 256.0 / 2.0) / 100.0 * 3.3 * ours.duration_s / ours.count as f64;
+    println!("{:?}", ours.systematic_mj.map(|mj| mj / ours.mean_mj));
+    assert!((worst_mj..2.0 * worst_mj).contains(&ours.systematic_mj.unwrap()), "{ours:?}");
+    assert!(direct.systematic_mj.unwrap() < worst_mj / 2.0, "{direct:?}");
 }
