@@ -4,6 +4,9 @@ use crate::judgement::Test;
 use crate::statistics::{Estimate, Variance};
 use crate::{Figure, Group, Judgement, Outcome, Refusal, Settings, Snapshot};
 
+/// With one seed, the count of a processor's operation rises by less than this share by chance.
+const MOST_CHANCE_COUNT: f64 = 0.25;
+
 /// Tests every figure of `base` against the trials of `new` with the same parameters.
 pub fn compare(base: &Snapshot, new: &Snapshot, settings: &Settings) -> Result<Judgement, Refusal> {
     let mut notes = Vec::from_iter(base.check_comparable(new, settings)?);
@@ -59,7 +62,12 @@ pub(crate) fn scatter(old: &Group, new: &Group, name: &str, settings: &Settings)
     let is_paired = old.has_seeds_of(new) && [before.len(), after.len()] == [old.trials.len(); 2];
     let paired = Estimate::paired(&before, &after).filter(|_| is_paired);
     let estimates = Vec::from_iter(paired.into_iter().chain(Estimate::pooled(&before, &after)));
-    let spans = sides.iter().flatten().filter(|_| estimates.is_empty());
+    let does_more = match (&sides[0][..], &sides[1][..]) {
+        ([old], [new]) => !new.on_radio && new.count > (1.0 + MOST_CHANCE_COUNT) * old.count,
+        _ => false,
+    };
+    let spans =
+        sides.iter().flatten().filter(|_| estimates.is_empty() && !(is_paired && does_more));
     let stated = 2.0 * settings.noise.powi(2) + spans.map(|it| it.error.powi(2)).sum::<f64>();
     Variance { stated, estimates }
 }

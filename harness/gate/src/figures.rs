@@ -3,6 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use eesmr_results::{Node, Params, RackIdentity, Results, Source, Status, Trial};
+use eesmr_statistics::t95;
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
@@ -100,7 +101,7 @@ impl Snapshot {
     }
 
     pub fn group(&self, params: &Params) -> Option<&Group> {
-        self.groups.iter().find(|group| are_equal(&group.params, params))
+        self.groups.iter().find(|group| differing(&group.params, params).next().is_none())
     }
 
     pub(crate) fn is_empty(&self) -> bool {
@@ -186,8 +187,11 @@ impl Figure {
     }
 }
 
-/// Tools that rewrite JSON turn 10.0 into 10.
-fn are_equal(one: &Params, other: &Params) -> bool {
+/// The keys whose values differ. Tools that rewrite JSON turn 10.0 into 10, which is no difference.
+pub(crate) fn differing<'a>(
+    one: &'a Params,
+    other: &'a Params,
+) -> impl Iterator<Item = &'a String> {
     fn same(one: &Value, other: &Value) -> bool {
         match (one, other) {
             (Value::Number(one), Value::Number(other)) => one.as_f64() == other.as_f64(),
@@ -203,7 +207,8 @@ fn are_equal(one: &Params, other: &Params) -> bool {
     fn has(found: Option<&Value>, wanted: &Value) -> bool {
         found.is_some_and(|found| same(found, wanted))
     }
-    one.len() == other.len() && one.iter().all(|(key, value)| has(other.get(key), value))
+    let changed = one.iter().filter(|(key, value)| !has(other.get(*key), value));
+    changed.map(|(key, _)| key).chain(other.keys().filter(|key| !one.contains_key(*key)))
 }
 
 fn trial_figures(trial: &Trial, seed: Option<u64>) -> TrialFigures {
@@ -212,13 +217,14 @@ fn trial_figures(trial: &Trial, seed: Option<u64>) -> TrialFigures {
     let operations = trial.pooled_operations().into_iter().map(|(name, all)| {
         let parts = nodes.iter().filter_map(|node| node.operations.get(name));
         // Within each node: that a leader differs from a follower is no error of measurement.
-        let half_widths =
-            parts.clone().map(|part| (part.ci95_mj.unwrap_or(0.0) * part.count as f64).powi(2));
+        let variances = parts.clone().filter_map(|part| {
+            Some((part.ci95_mj? / t95(part.count)? * part.count as f64).powi(2))
+        });
         let figure = Figure {
             energy_mj: all.total_mj / blocks,
             count: all.count as f64 / blocks,
             duration_s: all.duration_s / blocks,
-            error: half_widths.sum::<f64>().sqrt() / 2.0 / all.total_mj,
+            error: variances.sum::<f64>().sqrt() / all.total_mj,
             on_radio: all.rail == "radio",
             nodes: parts.filter(|part| part.total_mj > 0.0).count(),
         };

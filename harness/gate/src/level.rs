@@ -9,7 +9,7 @@ pub(crate) const RECENT: usize = 20;
 pub(crate) const LEAST_STEPS: usize = 9;
 /// The steps from which the scatter is measured.
 const REMEMBERED: usize = 100;
-/// After this many improved nights in a row, losing the improvement is a regression.
+/// A change that lasts this many nights in a row is real.
 const CONFIRMING: usize = 3;
 /// A step of more standard deviations than this is a change, and no scatter.
 const OUTLIER: f64 = 6.0;
@@ -106,7 +106,8 @@ impl<'a> Usual<'a> {
 }
 
 /// One night's variance, from the steps between neighbouring nights, which creep hardly inflates.
-/// Outliers are left out, or one real change would blind the gate for as long as it is remembered.
+/// Outliers and the ends of a lasting regression are left out, or one real change would blind the
+/// gate for as long as it is remembered, and a small one would excuse itself.
 pub(crate) fn variance(
     levels: &[Vec<&Night>],
     group: &Group,
@@ -115,17 +116,22 @@ pub(crate) fn variance(
 ) -> Option<Variance> {
     let halved_squares = |level: &Vec<&Night>| {
         let samples = samples(last_of(level, REMEMBERED + 1), group, name);
-        let step = |pair: &[Sample<'_>]| (pair[1].figure.energy_mj / pair[0].figure.energy_mj).ln();
-        samples.windows(2).map(|pair| step(pair).powi(2) / 2.0).collect::<Vec<_>>()
+        let nights: Vec<_> = samples.iter().zip(in_lasting_regression(&samples)).collect();
+        let steps = nights.iter().zip(nights.iter().skip(1));
+        let squares = steps.map(|((before, was_up), (after, is_up))| {
+            let step = (after.figure.energy_mj / before.figure.energy_mj).ln();
+            (was_up == is_up).then_some(step * step / 2.0)
+        });
+        squares.collect::<Vec<_>>()
     };
-    let squares: Vec<f64> = levels.iter().flat_map(halved_squares).collect();
-    let mut squares = last_of(&squares, REMEMBERED).to_vec();
+    let squares: Vec<Option<f64>> = levels.iter().flat_map(halved_squares).collect();
     if squares.len() < LEAST_STEPS {
         return None;
     }
+    let mut squares: Vec<f64> = last_of(&squares, REMEMBERED).iter().flatten().copied().collect();
     squares.sort_by(f64::total_cmp);
     let least = Variance::stated(settings.noise);
-    let typical = (squares[squares.len() / 2] / MEDIAN_SQUARE).max(least.stated);
+    let typical = (squares.get(squares.len() / 2)? / MEDIAN_SQUARE).max(least.stated);
     squares.retain(|&square| square <= OUTLIER * OUTLIER * typical);
 
     let steps = squares.len() as f64;
@@ -133,4 +139,15 @@ pub(crate) fn variance(
     // Neighbouring steps share a night, so each is worth two thirds of a degree of freedom.
     let estimates = vec![Estimate { value, degrees_of_freedom: steps * 2.0 / 3.0 }];
     Some(if value < least.stated { least } else { Variance { stated: 0.0, estimates } })
+}
+
+/// For each night, whether it is in a run of regressed ones that was confirmed, or is not over.
+fn in_lasting_regression(samples: &[Sample<'_>]) -> Vec<bool> {
+    let is_up = |sample: &Sample<'_>| sample.outcome == Outcome::Regressed;
+    let mut flags = Vec::new();
+    for run in samples.chunk_by(|one, next| is_up(one) == is_up(next)) {
+        let end = flags.len() + run.len();
+        flags.resize(end, is_up(&run[0]) && (run.len() >= CONFIRMING || end == samples.len()));
+    }
+    flags
 }

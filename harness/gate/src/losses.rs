@@ -1,6 +1,6 @@
 //! What fails with no statistics: a dead board must not look like a saving.
 
-use crate::figures::{LEAST_GROSS, is_least, is_total};
+use crate::figures::{LEAST_GROSS, differing, is_least, is_total};
 use crate::{Change, Group, Outcome, Settings, Snapshot};
 
 /// A rail with less of its board's energy than this is off, and reads only noise.
@@ -17,7 +17,7 @@ pub(crate) fn losses(
     let mut problems: Vec<String> = not_passed.map(|id| format!("{id} did not pass")).collect();
     for old in base.groups.iter().filter(|group| !group.trials.is_empty()) {
         let Some(group) = new.group(&old.params) else {
-            problems.push(format!("the trial {} is missing", old.name));
+            problems.push(missing_trial(old, base, new));
             continue;
         };
         let is_told = |name: &str| {
@@ -31,6 +31,23 @@ pub(crate) fn losses(
         problems.extend(all.chain(of_figures).map(|loss| format!("{}: {loss}", group.name)));
     }
     problems
+}
+
+/// An edit of the experiment file is the usual cause, so this names what differs in the nearest.
+fn missing_trial(old: &Group, base: &Snapshot, new: &Snapshot) -> String {
+    let added = new.groups.iter().filter(|group| base.group(&group.params).is_none());
+    let keys = |group: &Group| -> Vec<String> {
+        differing(&old.params, &group.params).map(|key| format!("`{key}`")).collect()
+    };
+    let hint = added.min_by_key(|group| keys(group).len()).map(|group| {
+        format!(
+            ". The new {} differs in {}, even if only by a default that is written out. Undo \
+             that, or renew the base",
+            group.name,
+            keys(group).join(", ")
+        )
+    });
+    format!("the trial {} is missing{}", old.name, hint.unwrap_or_default())
 }
 
 fn missing_repeats(old: &Group, new: &Group) -> Option<String> {

@@ -170,6 +170,39 @@ fn an_early_regression_never_becomes_the_normal() {
 }
 
 #[test]
+fn a_small_regression_that_lasts_is_not_taken_for_scatter() {
+    for (first, factor) in [(3, 1.025), (10, 1.025), (5, 1.03)] {
+        let mut lab = Lab { repeat_noise: 1e-6, ..Lab::new(1e-6) };
+        let nights = lab.nights(30, |night| if night < first { 1.0 } else { factor });
+        let failed = (0..30).filter(|&night| !nights[night].judgement.passed);
+        assert!(failed.eq(first..30), "{factor} from night {first}");
+    }
+}
+
+#[test]
+fn with_one_trial_a_side_more_work_fails_however_its_spans_differ() {
+    let with_hashes = |count: u64| {
+        let mut run = Lab::new(0.0).run(1.0);
+        run.trials.truncate(1);
+        let (total_mj, ci95_mj) = (0.1 * count as f64, Some(1.0));
+        let hashes = Operation { count, total_mj, ci95_mj, ..Operation::default() };
+        nodes(&mut run).for_each(|node| _ = node.operations.insert("hash".into(), hashes.clone()));
+        run
+    };
+    let against_ten = |count| gate(&with_hashes(10), &with_hashes(count)).unwrap();
+    assert!(against_ten(11).passed);
+    assert_eq!(failures(&against_ten(20)), [("hash", Outcome::Regressed)]);
+}
+
+#[test]
+fn a_missing_trial_is_told_from_the_one_most_like_it() {
+    let with_key = |new: &mut Results| {
+        new.trials.iter_mut().for_each(|it| _ = it.params.insert("pipeline".into(), 1.into()))
+    };
+    assert!(after(with_key).contains("differs in `pipeline`"));
+}
+
+#[test]
 fn one_odd_night_neither_blinds_the_gate_nor_lowers_its_bar() {
     for (odd_night, factor, fails) in
         [(2, 3.0, &[2, 25][..]), (15, 3.0, &[15, 25]), (15, 0.55, &[25])]
