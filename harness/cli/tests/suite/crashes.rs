@@ -20,6 +20,7 @@ fn a_panic_names_the_board_and_the_line() {
         .says(&format!("node/src/measured.rs:{line}: planted"));
 }
 
+pub const UNDEFINED: &[u16] = &[0xde00];
 pub const BRANCH_TO_SELF: &[u16] = &[0xe7fe];
 
 /// The image, with the first instructions of SHA-256's compression function replaced.
@@ -48,8 +49,7 @@ fn run_with_code(code: &[u16]) -> Finished {
 
 #[test]
 fn a_fault_names_the_source() {
-    const UNDEFINED: u16 = 0xde00;
-    run_with_code(&[UNDEFINED]).says("hard fault").says("compress").says(".rs:");
+    run_with_code(UNDEFINED).says("hard fault").says("compress").says(".rs:");
 }
 
 #[test]

@@ -3,6 +3,7 @@
 use eesmr_rundir::RunDir;
 use serde_json::Value;
 
+use crate::crashes::{UNDEFINED, elf_with_code};
 use crate::support::{Scratch, finish};
 
 /// About 10 s of board time.
@@ -106,6 +107,16 @@ fn samples_that_cannot_fit_are_refused_before_anything_is_written() {
     scratch.write("rack.yaml", eesmr_rack::RackSpec::DEFAULT_FILE.replace("20 kS/s", "50 MS/s"));
     scratch.eesmr(&format!("{RUN} --rack rack.yaml")).exits(3).says("the samples need about");
     assert!(!scratch.path("run").exists());
+}
+
+#[test]
+fn a_finished_trial_needs_no_room_on_resuming() {
+    // Terabytes, if the firmware did not fault at its first hash.
+    let scratch = scratch("name: long\nnodes: 7\nblocks: 50000\nfirmware: { elf: broken.elf }");
+    scratch.write("broken.elf", elf_with_code(UNDEFINED));
+    scratch.eesmr(RUN).exits(3).says("the samples need about");
+    scratch.eesmr("run experiment.yaml --out run").exits(1);
+    scratch.eesmr(&format!("{RUN} --resume")).exits(1).says("without samples");
 }
 
 #[test]

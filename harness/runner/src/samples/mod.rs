@@ -3,6 +3,7 @@
 mod copy;
 mod room;
 
+use std::path::PathBuf;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::{fs, io};
 
@@ -18,6 +19,11 @@ pub use room::sample_bytes;
 /// Until every file is whole, so that a killed run leaves nothing that passes for samples.
 const PARTIAL: &str = ".samples";
 
+/// Where an earlier attempt may have left samples.
+fn folders(trial: &TrialDir) -> [PathBuf; 2] {
+    [trial.samples_root(), trial.path().join(PARTIAL)]
+}
+
 /// The samples of one attempt. They are deleted unless they are [kept](Self::keep).
 pub(crate) struct Samples<'a> {
     folder: &'a TrialDir,
@@ -27,7 +33,7 @@ pub(crate) struct Samples<'a> {
 impl<'a> Samples<'a> {
     /// Deletes those of an earlier attempt, which must not lie beside this one's record.
     pub fn begin(folder: &'a TrialDir) -> Result<Self, FileError> {
-        for path in [folder.samples_root(), folder.path().join(PARTIAL)] {
+        for path in folders(folder) {
             match fs::remove_dir_all(&path) {
                 Err(cause) if cause.kind() != io::ErrorKind::NotFound => {
                     return Err(FileError::Write { path, cause });

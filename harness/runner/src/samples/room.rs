@@ -1,9 +1,14 @@
 //! The disk that kept samples take.
 
+use std::fs::DirEntry;
+use std::path::Path;
+
+use eesmr_analysis::Analyzer;
 use eesmr_experiment::Trial;
 use eesmr_rack::{Board, RackSpec, free_bytes, seat_working_boards};
 use eesmr_rundir::RunDir;
 
+use crate::directory::is_due;
 use crate::{Error, Job};
 
 /// What the samples of a trial take if it lasts as long as planned.
@@ -34,13 +39,27 @@ pub(crate) fn check_room(jobs: &[&Job<'_>]) -> Result<(), Error> {
     }
 }
 
+/// Only the trials that will run count, less what an attempt that was killed left behind.
 fn need(job: &Job<'_>) -> f64 {
-    let earlier = RunDir::open(job.out).ok();
-    let has_samples = |trial: &Trial| {
-        earlier.as_ref().is_some_and(|run| run.trial(&trial.id).samples_root().exists())
+    let earlier = RunDir::open(job.out).ok().and_then(|run| Analyzer::new(run).ok());
+    let of_trial = |trial: &Trial| match &earlier {
+        None => sample_bytes(job.spec, trial),
+        Some(earlier) if is_due(earlier, &trial.id) => {
+            let folders = super::folders(&earlier.run.trial(&trial.id));
+            sample_bytes(job.spec, trial) - folders.iter().map(|it| size_bytes(it)).sum::<f64>()
+        }
+        Some(_) => 0.0,
     };
-    let trials = job.experiment.trials.iter().enumerate().filter(|&(position, trial)| {
-        job.shard.is_none_or(|shard| shard.holds(position)) && !has_samples(trial)
-    });
-    trials.map(|(_, trial)| sample_bytes(job.spec, trial)).sum()
+    let trials = job.experiment.trials.iter().enumerate();
+    let own = trials.filter(|&(position, _)| job.shard.is_none_or(|shard| shard.holds(position)));
+    own.map(|(_, trial)| of_trial(trial)).sum()
+}
+
+fn size_bytes(folder: &Path) -> f64 {
+    let entries = folder.read_dir().into_iter().flatten().flatten();
+    let size = |entry: DirEntry| {
+        let metadata = entry.metadata().ok()?;
+        Some(if metadata.is_dir() { size_bytes(&entry.path()) } else { metadata.len() as f64 })
+    };
+    entries.filter_map(size).sum()
 }
