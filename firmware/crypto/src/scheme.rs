@@ -75,6 +75,17 @@ impl Scheme {
         }
     }
 
+    /// Every name that a user may type: our own first, then the curves' standard ones.
+    pub fn names() -> impl Iterator<Item = (&'static str, Self)> {
+        Self::ALL.iter().map(|&scheme| (scheme.name(), scheme)).chain([
+            ("brainpoolP160r1", Self::Bp160r1),
+            ("brainpoolP256r1", Self::Bp256r1),
+            ("secp192r1", Self::P192),
+            ("secp224r1", Self::P224),
+            ("secp256r1", Self::P256),
+        ])
+    }
+
     pub const fn signature_len(self) -> usize {
         self.algorithm().signature_len
     }

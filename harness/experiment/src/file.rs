@@ -185,7 +185,7 @@ named!(pub(crate) RoleName(RoleKind), "role", [
     ("flood", RoleKind::Flood),
     ("mislabel", RoleKind::Mislabel),
 ]);
-named!(pub(crate) SchemeName(Scheme), "signature", Scheme::ALL.iter().map(|&it| (it.name(), it)));
+named!(pub(crate) SchemeName(Scheme), "signature", Scheme::names());
 named!(pub(crate) LinkName(Tuning), "link", [("paper", Tuning::PAPER), ("tuned", Tuning::TUNED)]);
 named!(
     /// Whether the order is shuffled.

@@ -63,7 +63,7 @@ struct Report<'a> {
 }
 
 fn parse_protocol(name: &str) -> Result<Protocol, serde_json::Error> {
-    serde_json::from_value(name.into())
+    serde_json::from_value(name.to_lowercase().into())
 }
 
 /// Searches or replays, and prints the findings to `out`.

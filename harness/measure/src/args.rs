@@ -24,7 +24,7 @@ pub struct Args {
     #[arg(long, value_name = "NAME")]
     pub current: Option<String>,
     /// For a current recorded in volts: the sensor's volts per ampere, or the shunt's ohms
-    #[arg(long, value_name = "V_PER_A", value_parser = positive)]
+    #[arg(long, value_name = "V_PER_A", value_parser = gain)]
     pub gain: Option<f64>,
     /// What the current sensor reads with no current
     #[arg(long, value_name = "VOLTS", value_parser = finite, requires = "gain", allow_hyphen_values = true)]
@@ -117,6 +117,11 @@ fn not_negative(text: &str) -> Result<f64, String> {
 
 fn volts(text: &str) -> Result<f64, String> {
     positive(text.strip_suffix(['V', 'v']).unwrap_or(text))
+}
+
+fn gain(text: &str) -> Result<f64, String> {
+    let units = ["V/A", "Ω", "\u{2126}", "ohm", "ohms"];
+    positive(units.iter().find_map(|unit| text.strip_suffix(unit)).unwrap_or(text))
 }
 
 fn rate_hz(text: &str) -> Result<f64, String> {

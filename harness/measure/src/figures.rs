@@ -9,7 +9,7 @@ use eesmr_statistics::t95;
 use statrs::statistics::Statistics;
 
 use crate::plan::{Plan, Supply};
-use crate::{Attribution, Error, Report, Totals, Window, WindowMean};
+use crate::{Attribution, Error, Report, Signal, Totals, Window, WindowMean};
 
 pub fn read_log((elf, log): (&Path, &Path)) -> Result<Log, Error> {
     let unusable = |path: &Path, why: String| Error::File { path: path.into(), why };
@@ -44,6 +44,11 @@ pub fn add(
             return Ok(());
         }
     };
+    if let Signal::Analog { unit: unit @ None, .. } =
+        &mut report.channels[plan.wiring.rails[0].channel].signal
+    {
+        *unit = Some(plan.assumed_unit.symbol());
+    }
     let total = captured.total();
     let mut supply = None;
     if let Some(Supply::Channel(voltage)) = plan.supply {

@@ -14,6 +14,8 @@ pub struct Plan {
     pub rail: Result<eesmr_energy::Rail, String>,
     /// The supply as the report names it.
     pub supply: Option<Supply>,
+    /// What the rail's channel is read in if its file does not say.
+    pub assumed_unit: Unit,
 }
 
 #[derive(Clone)]
@@ -52,7 +54,8 @@ impl Plan {
             None => args.elf.as_ref().map(|_| chooser.only_marker()).transpose()?,
         };
         let wiring = Wiring { marker, rails: Vec::new() };
-        let mut plan = Self { wiring, rail: Err(String::new()), supply: None };
+        let assumed_unit = if args.gain.is_some() { Unit::Volt } else { Unit::Ampere };
+        let mut plan = Self { wiring, rail: Err(String::new()), supply: None, assumed_unit };
         plan.rail = chooser.sensed(current, voltage).map(|(channel, calibration, supply)| {
             let (voltage, supply_v) = match supply {
                 Supply::Fixed(supply_v) => (None, supply_v),

@@ -48,7 +48,7 @@ impl Error {
 
 /// A `--signature`, as an experiment file would take it.
 fn scheme(typed: &str) -> Result<Scheme, String> {
-    eesmr_yaml::choose("signature", typed, Scheme::ALL.iter().map(|&it| (it.name(), it)))
+    eesmr_yaml::choose("signature", typed, Scheme::names())
 }
 
 /// The one trial that an experiment file with these settings gives.

@@ -57,7 +57,7 @@ fn each_way_to_record_power_gives_the_same_energy() {
         ("t (s),I (mA),U (V)\n0,1,6\n2,3,2\n", ""),
         ("t (s),I (mA),U (V)\n0,2,9\n2,2,9\n", "--supply 3V"),
         ("t (s),P (mW)\n0,6\n2,6\n", ""),
-        ("t (s),U (mV)\n0,20\n2,20\n", "--gain 10 --supply 3"),
+        ("t (s),U (mV)\n0,20\n2,20\n", "--gain 10Ω --supply 3"),
         ("t (s),U (mV)\n0,19\n2,19\n", "--gain 10 --offset -0.001 --supply 3"),
         ("t (s),CH1 (V),CH2 (V)\n0,3,0.2\n2,3,0.2\n", "--gain 100 --voltage CH1"),
         ("t (s),a (mA),b (mA)\n0,7,2\n2,7,2\n", "--current b --supply 3"),
@@ -68,6 +68,15 @@ fn each_way_to_record_power_gives_the_same_energy() {
         println!("{text:?} {flags}");
         assert_close(&report(text, flags)["total_mj"], 12.0);
     }
+}
+
+#[test]
+fn a_channel_has_the_unit_in_which_it_was_read() {
+    let unit =
+        |flags| report("Timestamp,Value\n0,0.2\n2,0.2\n", flags)["channels"][0]["unit"].take();
+    assert_eq!(unit("--current Value --supply 3"), "A");
+    assert_eq!(unit("--gain 47 --supply 3"), "V");
+    assert!(unit("").is_null());
 }
 
 #[test]

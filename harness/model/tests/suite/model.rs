@@ -89,7 +89,7 @@ fn names_go_in_any_letter_case() {
                 --signature RSA-2048 --medium K-Cast --trusted-medium WiFi";
     assert_eq!(json(line), json(&line.to_lowercase()));
     assert_eq!(
-        json("topology --nodes 5 --signature P-256"),
+        json("topology --nodes 5 --signature SECP256R1"),
         json("topology --nodes 5 --signature p256")
     );
 }

@@ -59,7 +59,7 @@ impl RackSpec {
 
     /// Whether a file is meant as a rack, and not as an experiment.
     pub fn is_rack_file(document: &Document) -> bool {
-        ["rails", "boards", "meters", "emulation"]
+        ["kind", "rails", "boards", "meters", "emulation"]
             .iter()
             .any(|&key| document.root().contains_key(key))
     }
