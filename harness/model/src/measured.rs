@@ -14,6 +14,7 @@ use crate::{Error, Prices, Protocol, System, Work};
 
 /// The settings of the measured link that carry over to a modelled system.
 const LINK_SETTINGS: [&str; 6] = ["loss", "reliability", "redundancy", "drift", "slot", "delta"];
+const MOST_BOARDS: u32 = eesmr_crypto::MAX_NODES as u32;
 const TUNINGS: [&str; 4] = ["skip_empty", "skip_held", "stop_early", "erasure"];
 
 /// What a run's correct, metered nodes spent on each primitive, net of sleep power.
@@ -54,12 +55,7 @@ impl Measured {
 
     /// The pace of blocks back to back. `None` for what the boards cannot run over the air.
     pub fn pace(&self, system: &System, protocol: Protocol) -> Option<Pace> {
-        // The blocking leader proposes when its commit wait ends.
-        let deltas = match protocol {
-            Protocol::Eesmr | Protocol::EesmrCrash => 4.0,
-            Protocol::SyncHotstuff => 2.0,
-            _ => return None,
-        };
+        let deltas = deltas_per_block(protocol)?;
         let is_eesmr = protocol != Protocol::SyncHotstuff;
         let mut settings = json!({
             "protocol": protocol.to_string(),
@@ -91,8 +87,20 @@ impl Measured {
     pub fn pace_of(&self, system: &System, protocol: Protocol, block_s: f64) -> Option<Pace> {
         match self.pace(system, protocol) {
             Some(fastest) => (fastest.block_s <= block_s).then_some(Pace { block_s, ..fastest }),
-            None => Some(Pace { block_s, slot_s: self.slot_s }),
+            None => (self.least_block_s(system, protocol) <= block_s)
+                .then_some(Pace { block_s, slot_s: self.slot_s }),
         }
+    }
+
+    /// For what the boards cannot run. Δ allows a cycle of slots for each hop around the ring, and
+    /// is no shorter than in the largest ring that they can run.
+    fn least_block_s(&self, system: &System, protocol: Protocol) -> f64 {
+        let hops = (system.nodes - 1).div_ceil(system.k);
+        let flood_s = f64::from(hops) * f64::from(system.nodes) * self.slot_s;
+        let mut smaller = (2..system.nodes.min(MOST_BOARDS + 1)).rev();
+        let largest = smaller.find_map(|nodes| self.pace(&System { nodes, ..*system }, protocol));
+        let around_s = deltas_per_block(protocol).unwrap_or(1.0) * flood_s;
+        around_s.max(largest.map_or(0.0, |pace| pace.block_s))
     }
 
     /// The link's energy in the time of one block, beyond that of the block's `counts`.
@@ -104,6 +112,15 @@ impl Measured {
         let busy_share = counts.fragments_received * receive_mj / listening_mj;
         let beacons_mj = own_slots_s / pace.slot_s * send_mj;
         (busy_share <= 1.0).then_some((1.0 - busy_share) * (listening_mj + beacons_mj))
+    }
+}
+
+/// The blocking leader proposes when its commit wait ends.
+fn deltas_per_block(protocol: Protocol) -> Option<f64> {
+    match protocol {
+        Protocol::Eesmr | Protocol::EesmrCrash => Some(4.0),
+        Protocol::SyncHotstuff => Some(2.0),
+        _ => None,
     }
 }
 

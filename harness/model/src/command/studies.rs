@@ -96,6 +96,9 @@ pub(super) fn compare(model: &Model<'_>, baselines: &[Protocol]) -> Result<Table
     table.note(MEANS);
     table.note("The saving is on each block, and the extra on each view change.");
     table.note("f_e worst cases and one best case cost as much as one block of the baseline.");
+    if model.link().is_some() {
+        table.note("Idle listening is left out, and on this link it outweighs all of these.");
+    }
     Ok(table)
 }
 
@@ -154,7 +157,8 @@ pub(super) fn battery(model: &Model<'_>, battery: &Battery) -> Result<Table, Err
     ));
     table.note(match model.link() {
         Some(_) => {
-            "Upkeep is idle listening and beacons. No life is given where the link is too slow."
+            "Upkeep is idle listening and beacons. No life is given where the link is too slow; \
+             for what the boards cannot run, only a lower bound on a block's time is checked."
         }
         None => {
             "These costs have no idle listening, and do not say whether the link keeps that rate."
