@@ -16,6 +16,8 @@ pub(crate) enum Verdict {
     /// The same side costs more, but by another factor.
     InDirection,
     Fails,
+    /// A bound that no trial came near enough to test.
+    NotExceeded,
     /// The cost table takes this figure from the paper, so it tests nothing.
     Input,
     NotApplicable,
@@ -40,6 +42,7 @@ impl Verdict {
             Self::Holds => "yes",
             Self::InDirection => "in direction",
             Self::Fails => "no",
+            Self::NotExceeded => "not exceeded",
             Self::Input => "an input",
             Self::NotApplicable => "-",
             Self::NotRun => "not run",

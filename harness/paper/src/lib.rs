@@ -4,6 +4,7 @@
 //! and their settings, so it follows an edited file, and says "not run" where they are missing.
 
 mod breakdown;
+mod choices;
 mod claim;
 mod contrast;
 mod model;
@@ -55,7 +56,9 @@ pub fn write(runs: &[Run], folder: &Path) -> Result<PathBuf> {
         figures.iter().try_for_each(|figure| figure.save(folder))?;
         sections.push(page::experiment(run, &figures));
     }
-    let findings = [protocols::findings(runs), parts::findings(runs)].into_iter().flatten();
+    let findings = [protocols::findings(runs), parts::findings(runs), choices::findings(runs)]
+        .into_iter()
+        .flatten();
     let findings: Vec<_> = findings.collect();
     file::write_with(&folder.join("claims.csv"), |out| {
         Ok(claim::write_csv(&findings, &page::source(runs), out)?)

@@ -60,15 +60,15 @@ impl Costs<'_> {
             value if value.is_f64() => number(value.as_f64().unwrap_or(f64::NAN)),
             value => escaped(&shown(value)),
         };
-        let rows = self
-            .rows(study)?
-            .into_iter()
-            .map(|row| columns.iter().map(|&key| cell(&row[key])).collect());
+        let rows = self.rows(study)?;
+        let is_given = |key: &&str| rows.iter().any(|row| row.get(key).is_some());
+        let columns: Vec<&str> = columns.iter().copied().filter(is_given).collect();
+        let rows = rows.iter().map(|row| columns.iter().map(|&key| cell(&row[key])).collect());
         let measured = if self.arguments.is_empty() { "" } else { " --measured RUN" };
         Ok(format!(
             "`eesmr model {study}{measured}`, with {} costs ([CSV]({name})):\n\n{}",
             self.name,
-            table(columns, 1, rows)
+            table(&columns, 1, rows)
         ))
     }
 }
@@ -83,13 +83,22 @@ pub(crate) fn write(runs: &[Run], folder: &Path) -> Result<Vec<String>> {
         arguments: vec!["--measured".as_ref(), run.directory.as_os_str()],
     }));
 
-    let mut parts = vec!["Nothing in this section is a measurement: it is counts times costs. Priced costs are the paper's, and the others come from the run `prediction`. `abraham`, `optsync` and `rotating-bft` are counted models that no firmware runs.".into()];
+    let mut parts = vec!["Nothing in this section is a measurement: it is counts times costs. Priced costs are the paper's, and the others come from the run `prediction`. `abraham`, `optsync` and `rotating-bft` are counted models that no firmware runs.".into(),
+        "Every vote is relayed and no optimisation is on, so ratios differ from those of the claims. Only `mj_per_block` and `upkeep_mw` include idle listening. On the paper's link the receiver is on whether or not a message comes, so a saving in the other columns is one that only a link which sleeps could make.".into()];
     parts.extend(trials.as_ref().and_then(prediction).into_iter().flatten());
     let studies: [(&str, &str, &[&str]); 3] = [
         (
             "Table 3 in energy, at n = 13",
             "energy",
-            &["protocol", "best_mj", "leader_mj", "stalled_mj", "equivocated_mj", "worst_mj"],
+            &[
+                "protocol",
+                "best_mj",
+                "leader_mj",
+                "stalled_mj",
+                "equivocated_mj",
+                "worst_mj",
+                "mj_per_block",
+            ],
         ),
         (
             "When EESMR is cheaper, at n = 13",
@@ -128,6 +137,7 @@ pub(crate) fn write(runs: &[Run], folder: &Path) -> Result<Vec<String>> {
     )?;
     parts.extend([
         "### Against a trusted node".into(),
+        "Priced. A trusted node's hop over 4G costs more with every byte, and flooding with every neighbour. So EESMR is cheaper only for large blocks among few nodes.".into(),
         image("model-region", "The feasible region"),
     ]);
 

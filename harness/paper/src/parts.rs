@@ -20,7 +20,7 @@ pub(crate) fn findings(runs: &[Run]) -> Vec<Finding> {
             title: "One reliable k-cast",
             claims: &[
                 ("A 25-byte k-cast is reliable", "99.99% at k = 7"),
-                ("Its time", "200 ms"),
+                ("Its time", "at most 200 ms"),
                 ("Sending it", "5.3 mJ"),
                 ("Receiving it", "9.98 mJ"),
             ],
@@ -101,7 +101,10 @@ fn kcast(trials: Selection<'_>) -> Option<Evidence> {
             Reading::new(shown, Verdict::of(bound(step) <= ALLOWED_FAILURES)),
             Verdict::NotApplicable,
         ),
-        measured_only(near(1e3 * time_s, 200.0, "ms"), Verdict::NotApplicable),
+        measured_only(
+            Reading::new(format!("{} ms", number(1e3 * time_s)), Verdict::of(time_s <= 0.2)),
+            Verdict::NotApplicable,
+        ),
         measured_only(near(send_mj, 5.3, "mJ"), Verdict::Input),
         measured_only(near(receive_mj, 9.98, "mJ"), Verdict::Input),
     ];
@@ -154,15 +157,18 @@ fn power(trials: Selection<'_>) -> Option<Evidence> {
         sleeps.push(sleep.sum::<Option<f64>>()?);
         let time_s: f64 = node.phases.values().map(|phase| phase.duration_s).sum();
         let measured = node.phases.values().map(|phase| phase.gross_mj).sum::<f64>() / time_s;
-        let priced = link.run.costs.sleep_mw + node.priced.as_ref()?.total_mj / time_s;
+        let papers_block_s = 4.0 * 10.0 * link.setting("nodes");
+        let priced = link.run.costs.sleep_mw + node.priced.as_ref()?.mj_per_block? / papers_block_s;
         means.push(Pair { measured, priced }.map(|mw| near(mw, 1.0, "mW")));
         breakdowns.push(Breakdown::new(label, link, Who::Follower)?);
     }
+    // The paper has neither prices nor a schedule for the tuned link.
+    means[1].priced = Reading::none(Verdict::NotApplicable);
     let sleep = format!("{} mW; at most {} mW in stop mode", number(sleeps[0]), number(sleeps[1]));
     let sleep = measured_only(Reading::new(sleep, Verdict::near(sleeps[0], 0.3)), Verdict::Input);
     let explanation = vec![
         format!(
-            "Gross power of a follower at n = {}; the priced one is the paper's sleep power plus the price over the trial's time, so it depends on our Δ. On the paper's link our MCU idles in sleep mode with its clocks running, at {} mW, and the radio listens through every slot of its in-neighbours. The tuned link stops the clocks and leaves an empty slot at its first beacon. The paper's 1 mW is too little for a radio that listens as its schedule says, which fits a sensor that saw the MCU alone.",
+            "Gross power of a follower at n = {}; the priced one is the paper's sleep power plus a block's price over 4Δ, with the paper's Δ of 10n seconds. On the paper's link our MCU idles in sleep mode with its clocks running, at {} mW, and the radio listens through every slot of its in-neighbours. The tuned link stops the clocks and leaves an empty slot at its first beacon. The paper's 1 mW is too little for a radio that listens as its schedule says, which fits a sensor that saw the MCU alone.",
             honest.setting("nodes"),
             number(sleeps[0]),
         ),

@@ -258,7 +258,8 @@ fn longest_view_change(runs: &[Run]) -> Option<Evidence> {
         })
         .collect();
     let most = deltas.iter().copied().reduce(f64::max)?;
-    let measured = Reading::new(format!("at most {}Δ", number(most)), Verdict::of(most <= 21.0));
+    let verdict = if most <= 21.0 { Verdict::NotExceeded } else { Verdict::Fails };
+    let measured = Reading::new(format!("at most {}Δ", number(most)), verdict);
     let explanation = vec![format!(
         "The {} EESMR trials with one view change spent {}Δ in it, from a metered node's blame until its return to the steady state. Messages here take far less than Δ, so this cannot show the worst case. `eesmr explore` checks the bound against adversarial delays.",
         deltas.len(),

@@ -31,7 +31,9 @@ fn cut(name: &str) -> &'static str {
         "leader-f" | "view-change" => "{nodes: 3, sweep: {faults: [1]}}",
         "optimisations" => "{nodes: 3, faults: 1, blocks: 1, cases: [0, 9], sweep: {roles: [[]]}}",
         "prediction" => "{blocks: 1, sweep: {nodes: [3, 4]}}",
-        "schemes" => "{nodes: 3, blocks: 1, sweep: {signature: [p256], protocol: [eesmr]}}",
+        "schemes" => {
+            "{nodes: 3, blocks: 1, sweep: {signature: [rsa-1024, p256], protocol: [eesmr]}}"
+        }
         "signatures" => "{messages: 2, sweep: {signature: [rsa-1024, ed25519]}}",
         "total-n" => "{faults: 1, k: 2, blocks: 1, cases: [0, 1], sweep: {nodes: [3, 4]}}",
         _ => panic!("{name} has no small cut; add one"),
@@ -162,4 +164,14 @@ fn costs_measured_on_five_nodes_predict_thirteen_within_ten_percent() {
         println!("{}: {:+.1}%", row["protocol"], 100.0 * error);
         assert!(error.abs() < 0.1, "{row}: {:?}", trial.mj_per_block);
     }
+
+    // A rate that the largest ring of boards cannot keep is beyond any larger one.
+    let lives = |blocks_per_hour: f64| {
+        let study = "model battery --measured 5 --protocol eesmr --k 7 --nodes 13,64,65,1000";
+        let model = scratch.eesmr(&format!("{study} --blocks-per-hour {blocks_per_hour} --json"));
+        let model: serde_json::Value = serde_json::from_str(&model.exits(0).stdout).unwrap();
+        [0, 1, 2, 3].map(|row| model["rows"][row]["days"].is_f64())
+    };
+    assert_eq!(lives(0.2), [true, false, false, false]);
+    assert_eq!(lives(0.001), [true; 4]);
 }
