@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use eesmr_signal::Samples;
+use eesmr_signal::{Samples, Summary, Value};
 use multiversion::multiversion;
 
 const LANES: usize = 16;
@@ -23,13 +23,13 @@ impl Extent {
     pub fn of(samples: Samples<'_>) -> Self {
         match samples {
             Samples::Uniform { period_s, values, .. } => {
-                let (sum, min, max) = sum_min_max(values);
+                let Summary { sum, min, max, .. } = Summary::of(values);
                 let ends = [values.first(), values.last()].into_iter().flatten();
                 let integral = (sum - ends.map(|&v| f64::from(v)).sum::<f64>() / 2.0) * period_s;
                 Self { sum, min, max, integral, max_step_s: 0.0 }
             }
             Samples::Timed { times_s, values } => {
-                let (sum, min, max) = sum_min_max(values);
+                let Summary { sum, min, max, .. } = Summary::of(values);
                 let (integral, max_step_s) = trapezoid(times_s, values);
                 Self { sum, min, max, integral, max_step_s }
             }
@@ -37,39 +37,10 @@ impl Extent {
     }
 }
 
-pub(crate) trait Value: Copy + PartialOrd + Into<f64> + From<f32> {}
-impl Value for f32 {}
-impl Value for f64 {}
-
-// Unlike `f64::max`, these are one instruction, and a NaN in `value` is passed over.
+// Unlike `f64::max`, this is one instruction.
 #[inline(always)]
-fn lower<T: Value>(best: T, value: T) -> T {
-    if value < best { value } else { best }
-}
-
-#[inline(always)]
-fn higher<T: Value>(best: T, value: T) -> T {
+fn higher(best: f64, value: f64) -> f64 {
     if value > best { value } else { best }
-}
-
-#[multiversion(targets("x86_64+avx512f", "x86_64+avx2"))]
-fn sum_min_max<T: Value>(values: &[T]) -> (f64, f64, f64) {
-    let mut sum = [0.0; LANES];
-    let mut min = [T::from(f32::INFINITY); LANES];
-    let mut max = [T::from(f32::NEG_INFINITY); LANES];
-    let (rows, rest) = values.as_chunks::<LANES>();
-    for row in rows {
-        for lane in 0..LANES {
-            sum[lane] += row[lane].into();
-            min[lane] = lower(min[lane], row[lane]);
-            max[lane] = higher(max[lane], row[lane]);
-        }
-    }
-    (
-        sum.into_iter().chain(rest.iter().map(|&value| value.into())).sum(),
-        min.iter().chain(rest).fold(f64::INFINITY, |best, &value| lower(best, value.into())),
-        max.iter().chain(rest).fold(f64::NEG_INFINITY, |best, &value| higher(best, value.into())),
-    )
 }
 
 /// The integral and the longest step.
@@ -86,6 +57,8 @@ fn trapezoid(times_s: &[f64], values: &[f64]) -> (f64, f64) {
         }
         next += LANES;
     }
+    // As in `Summary::of`, this keeps the loop above in vectors.
+    let (twice, longest) = std::hint::black_box((twice, longest));
     let rest = || {
         (next + 1..times_s.len()).map(|i| (times_s[i] - times_s[i - 1], values[i - 1] + values[i]))
     };

@@ -2,7 +2,7 @@
 
 use std::num::NonZero;
 use std::sync::{Condvar, Mutex, MutexGuard, PoisonError};
-use std::thread;
+use std::thread::{self, Scope};
 
 use crate::Error;
 
@@ -37,11 +37,35 @@ pub(crate) fn run<Chunk: Default>(
     let cores = thread::available_parallelism().map_or(1, NonZero::get).min(MAX_THREADS);
     thread::scope(|scope| {
         for _ in 1..expected_chunks.min(cores as u64) {
-            scope.spawn(worker);
+            spawn_on_another_core(scope, worker);
         }
         worker();
     });
     lock(&output.state).outcome.take().unwrap_or(Ok(()))
+}
+
+/// On a virtual machine, Linux often leaves a new thread on its parent's core for 10 ms, which is
+/// the whole of a short read. So the thread steps off that core once, and is then free again.
+#[cfg(target_os = "linux")]
+fn spawn_on_another_core<'a>(scope: &'a Scope<'a, '_>, work: impl FnOnce() + Send + 'a) {
+    use rustix::thread::{CpuSet, sched_getaffinity, sched_getcpu, sched_setaffinity};
+    let parents = sched_getcpu();
+    scope.spawn(move || {
+        if let Some(all) = sched_getaffinity(None).ok().filter(|_| parents < CpuSet::MAX_CPU) {
+            let mut others = all;
+            others.unset(parents);
+            // A refusal only costs time.
+            _ = sched_setaffinity(None, &others);
+            _ = sched_setaffinity(None, &all);
+        }
+        work();
+    });
+    thread::yield_now();
+}
+
+#[cfg(not(target_os = "linux"))]
+fn spawn_on_another_core<'a>(scope: &'a Scope<'a, '_>, work: impl FnOnce() + Send + 'a) {
+    scope.spawn(work);
 }
 
 fn take_ticket<Chunk>(

@@ -25,8 +25,9 @@ pub fn add(
     trace: &Trace,
     log: Option<&Log>,
 ) -> Result<(), Error> {
+    let total = trace.rails.first().map(RailTrace::total).unwrap_or_default();
     let measured = match (&plan.rail, trace.rails.first()) {
-        (Ok(rail), Some(captured)) if captured.total().covered_s > 0.0 => Ok((rail, captured)),
+        (Ok(rail), Some(captured)) if total.covered_s > 0.0 => Ok((rail, captured)),
         (Ok(rail), _) => Err(format!(
             "{:?} has no stretch of two usable samples, at times when the supply is known",
             rail.name
@@ -37,8 +38,8 @@ pub fn add(
         report.windows = windows(trace, measured.as_ref().ok().copied());
         report.window_mean = window_mean(&report.windows);
     }
-    let (mut rail, captured) = match measured {
-        Ok((rail, captured)) => (rail.clone(), captured),
+    let mut rail = match measured {
+        Ok((rail, _)) => rail.clone(),
         Err(why) => {
             report.unsettled = Some(why);
             return Ok(());
@@ -49,7 +50,6 @@ pub fn add(
     {
         *unit = Some(plan.assumed_unit.symbol());
     }
-    let total = captured.total();
     let mut supply = None;
     if let Some(Supply::Channel(voltage)) = plan.supply {
         // The trace is the reading times the voltage, and so is any error in the reading's zero.

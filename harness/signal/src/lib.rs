@@ -3,6 +3,10 @@
 //! A capture can be far larger than memory, so every source (an emulated meter, a real one, a
 //! file) streams into a [`BoardSink`]. Times are seconds on the meter's clock.
 
+mod summary;
+
+pub use summary::{Summary, Value};
+
 /// A run of consecutive samples of one analog channel, in the channel's own unit.
 #[derive(Debug, Clone, Copy)]
 pub enum Samples<'a> {

@@ -6,8 +6,9 @@
 use std::collections::BTreeMap;
 use std::ops::Range;
 
+use eesmr_signal::Value;
+
 use super::rail::Chunk;
-use super::summary::Value;
 use crate::Excerpt;
 
 const MARGIN_SAMPLES: usize = 32;

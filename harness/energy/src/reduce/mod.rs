@@ -3,7 +3,6 @@
 mod excerpts;
 mod overview;
 mod rail;
-mod summary;
 
 use eesmr_signal::{BoardSink, Samples};
 

@@ -1,6 +1,7 @@
 //! Bins of equal width, which double whenever the capture outgrows them.
 
-use super::summary::Summary;
+use eesmr_signal::Summary;
+
 use crate::{Bin, Overview};
 
 const MAX_BINS: usize = 1 << 14;

@@ -2,12 +2,11 @@
 
 use std::ops::Range;
 
-use eesmr_signal::Samples;
+use eesmr_signal::{Samples, Summary, Value};
 
 use super::Limits;
 use super::excerpts::ExcerptRecorder;
 use super::overview::OverviewBuilder;
-use super::summary::{Summary, Value};
 use crate::{Interval, RailTrace};
 
 /// Short enough for a second look at a run to find it in the cache.
@@ -92,6 +91,7 @@ impl RailReducer {
 
     /// Fails with the time of a sample that is out of order.
     pub fn push(&mut self, samples: Samples<'_>, edges_s: &[f64]) -> Result<(), f64> {
+        self.closed.reserve((edges_s.len() + 1).saturating_sub(self.closed.len()));
         match samples {
             Samples::Uniform { start_s, period_s, values } if period_s >= 0.0 => {
                 self.push_chunk(&Uniform { start_s, period_s, values }, edges_s)
@@ -147,9 +147,12 @@ impl RailReducer {
             let edge_s = edges_s.get(self.closed.len()).copied().unwrap_or(f64::INFINITY);
             let bin_end_s =
                 self.views.as_mut().map_or(f64::INFINITY, |(overview, _)| overview.seek(time_s));
-            let mut end = first_failing(start + 1..values.len().min(start + MAX_RUN), |index| {
-                chunk.time_s(index) <= edge_s && chunk.time_s(index) < bin_end_s
-            });
+            let steps = chunk.period_s().map_or(0.0, |s| (edge_s.min(bin_end_s) - time_s) / s);
+            let range = start + 1..values.len().min(start + MAX_RUN);
+            let mut end =
+                first_failing(range, start + 1 + steps.min(MAX_RUN as f64) as usize, |index| {
+                    chunk.time_s(index) <= edge_s && chunk.time_s(index) < bin_end_s
+                });
             // Summing finds bad samples for free. Only after it has are they looked for one by one.
             if start < suspect_until {
                 end = (start..end).find(|&index| !is_finite(index)).unwrap_or(end);
@@ -271,9 +274,13 @@ fn total_distance<V: Value>(values: &[V]) -> f64 {
 }
 
 /// The first index that fails a test which holds up to some point, or else the range's end.
-fn first_failing(mut range: Range<usize>, holds: impl Fn(usize) -> bool) -> usize {
+/// A right guess saves the search.
+fn first_failing(mut range: Range<usize>, guess: usize, holds: impl Fn(usize) -> bool) -> usize {
     if range.is_empty() || holds(range.end - 1) {
         return range.end;
+    }
+    if range.contains(&guess) && !holds(guess) && (guess == range.start || holds(guess - 1)) {
+        return guess;
     }
     while !range.is_empty() {
         let middle = range.start.midpoint(range.end);

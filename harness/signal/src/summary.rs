@@ -1,5 +1,7 @@
 //! The loop that every sample passes through.
 
+use multiversion::multiversion;
+
 const LANES: usize = 16;
 
 /// A sample's type: `f32` or `f64`.
@@ -21,7 +23,7 @@ impl Value for f64 {
     }
 }
 
-/// The sum is not finite if any sample is not.
+/// Of a run of samples. If any is not finite, neither is the sum, and the rest means nothing.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub struct Summary {
     pub sum: f64,
@@ -34,14 +36,10 @@ impl Summary {
     pub const EMPTY: Self = Self { sum: 0.0, min: f64::INFINITY, max: f64::NEG_INFINITY, count: 0 };
 
     pub fn of<V: Value>(values: &[V]) -> Self {
-        #[cfg(target_arch = "x86_64")]
-        if is_x86_feature_detected!("avx2") {
-            // SAFETY: the processor has the one feature that the function needs.
-            return unsafe { in_lanes_avx2(values) };
-        }
         in_lanes(values)
     }
 
+    #[inline]
     pub fn joined(self, other: Self) -> Self {
         Self {
             sum: self.sum + other.sum,
@@ -61,14 +59,8 @@ impl Summary {
     }
 }
 
-#[cfg(target_arch = "x86_64")]
-#[target_feature(enable = "avx2")]
-fn in_lanes_avx2<V: Value>(values: &[V]) -> Summary {
-    in_lanes(values)
-}
-
 /// The order of the additions is fixed here, so every instruction set gives the same bits.
-#[inline(always)]
+#[multiversion(targets("x86_64+avx2"))]
 fn in_lanes<V: Value>(values: &[V]) -> Summary {
     let (rows, rest) = values.as_chunks::<LANES>();
     let mut summary = Summary::EMPTY;
