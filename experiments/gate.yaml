@@ -2,7 +2,7 @@
 name: gate
 nodes: 3
 blocks: 2
-repeat: 3
+repeat: 5
 cases:
   - { name: honest }
   - { name: equivocating, roles: [{ node: 0, role: equivocate }], link: tuned }
