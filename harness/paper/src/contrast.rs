@@ -62,7 +62,7 @@ impl<'a> Contrast<'a> {
             self.last.each_ref().map(|it| it.both(Quantity::ViewChange(Who::Leader)));
         let Pair { priced, measured } = over?.over(under?).map(number);
         Some(format!(
-            "Counting only from the leader's blame until it is back in the steady state, the two ratios are {priced} and {measured}."
+            "Counting only from the leader's blame until the last messages have flooded, the two ratios are {priced} and {measured}."
         ))
     }
 
