@@ -12,6 +12,7 @@ pub enum Domain {
     BlockInBatch,
     Statement,
     NewView,
+    Errand,
 }
 
 /// Hashes two numbers, a hash and a payload, bound to the instance.

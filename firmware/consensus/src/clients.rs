@@ -39,6 +39,11 @@ impl Command {
     }
 }
 
+/// Whether a payload could have carried another command.
+pub fn has_room(payload: &[u8]) -> bool {
+    Command::all_in(payload).count() < payload.len() / COMMAND_BYTES
+}
+
 #[derive(Default)]
 pub struct Service {
     pool: Vec<Command, POOL_COMMANDS>,
@@ -61,11 +66,20 @@ impl Service {
     /// Fills a payload with pooled commands that are neither in a locked block nor in `ahead`.
     pub fn fill(&self, payload: &mut [u8], chain: &Chain<'_>, ahead: &[u8]) {
         payload.fill(0);
-        let proposed = || chain.payloads().chain([ahead]).flat_map(Command::all_in);
-        let waiting = self.pool.iter().filter(|&&command| proposed().all(|other| other != command));
-        for (place, command) in payload.as_chunks_mut().0.iter_mut().zip(waiting) {
+        for (place, command) in payload.as_chunks_mut().0.iter_mut().zip(self.waiting(chain, ahead))
+        {
             *place = command.encode();
         }
+    }
+
+    /// The pooled commands that are neither in a locked block nor in `ahead`, oldest first.
+    pub fn waiting<'a>(
+        &'a self,
+        chain: &'a Chain<'a>,
+        ahead: &'a [u8],
+    ) -> impl Iterator<Item = Command> {
+        let proposed = move || chain.payloads().chain([ahead]).flat_map(Command::all_in);
+        self.pool.iter().copied().filter(move |&command| proposed().all(|other| other != command))
     }
 
     /// Applies a committed payload, and replies to the commands that this node was sent.

@@ -15,14 +15,17 @@ mod clients;
 mod config;
 mod crypto;
 mod event;
+mod history;
 #[cfg(feature = "host")]
 mod host;
 mod host_wire;
 mod nodes;
+mod notice;
 mod pace;
 mod planted;
 mod protocol;
 mod records;
+mod recovery;
 mod replica;
 mod role;
 mod rules;
@@ -36,10 +39,12 @@ pub use event::{BlameReason, Event, MessageId, Phase};
 #[cfg(feature = "host")]
 pub use host::{Host, HostTransmit, Outcome, Traffic};
 pub use nodes::{MAX_NODES, NodeId, NodeSet};
+pub use notice::Notice;
 pub use pace::{Class, Pace, SteadyDelta};
 #[cfg(feature = "planted-bugs")]
 pub use planted::{Bug, Flaw};
+pub use recovery::{ANSWERS_IN_A_ROW, ErrandCounts, Recovery};
 pub use replica::{Replica, Transmit};
-pub use role::{Role, RoleKind};
+pub use role::{Role, RoleKind, Trick, TrickKind};
 pub use sizing::{Batch, MEMORY_BYTES, Sizing, TurnSizing};
 pub use wire::is_steady_proposal;

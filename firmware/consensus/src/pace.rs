@@ -51,6 +51,8 @@ pub enum Class {
     BlockVote,
     /// [`Config::delta_us`].
     ViewChange,
+    /// Catching up. It keeps no bound, and must delay nothing else.
+    Errand,
 }
 
 impl Class {
@@ -152,7 +154,7 @@ impl Timers {
     }
 
     /// From taking a block until the next round opens.
-    fn round_us(&self) -> u64 {
+    pub fn round_us(&self) -> u64 {
         self.commit_us.max(self.votes_us.unwrap_or(0))
     }
 }

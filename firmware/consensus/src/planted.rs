@@ -41,6 +41,14 @@ pub enum Flaw {
     EarlySettling,
     /// Blocks are committed after 2Δ, even with the options that exclude it.
     ForcedShortCommit,
+    /// A node that has missed a message never asks for it.
+    NoCatchUp,
+    /// A leader may propose as fast as the fastest node takes its blocks.
+    UnboundedLag,
+    /// Nobody minds a leader that leaves out commands.
+    UnwatchedCommands,
+    /// A node catches up on any one report.
+    OneReportSuffices,
 }
 
 /// Whether the named flaw is planted in this core.

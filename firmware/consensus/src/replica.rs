@@ -1,8 +1,11 @@
-use crate::protocol::{Context, Core};
+use crate::protocol::{CatchUp, Context, Core};
+use crate::recovery::Shares;
 use crate::role::Adversary;
 use crate::sizing::Layout;
+use crate::wire::Kind;
 use crate::{
-    Class, Config, ConfigError, Crypto, Event, Hash, NodeId, NodeSet, Pace, Role, RoleKind,
+    Class, Config, ConfigError, Crypto, ErrandCounts, Event, Hash, NodeId, NodeSet, Notice, Pace,
+    Protocol, Recovery, Role, RoleKind, Trick, TrickKind,
 };
 
 /// One node of any protocol, correct or faulty.
@@ -25,11 +28,18 @@ pub struct Transmit<'a> {
     pub bytes: &'a [u8],
     class: Class,
     is_mislabelled: bool,
+    echo: Option<u32>,
 }
 
 impl Transmit<'_> {
     pub fn class(&self) -> Class {
         self.class
+    }
+
+    /// For a proposal that its leader must hear again before it commits: what to give
+    /// [`Replica::handle_echo`].
+    pub fn awaited_echo(&self) -> Option<u32> {
+        self.echo
     }
 
     /// The hash by which a link announces this message: that of its bytes, unless a role lies.
@@ -72,6 +82,43 @@ impl<'m> Replica<'m> {
         Ok(())
     }
 
+    /// Turns on [`Recovery`]. Call it before the start and after [`set_pace`](Self::set_pace). The
+    /// link must then also send what [`poll_errand`](Self::poll_errand) gives, and the
+    /// `neighbours` given to [`new`](Self::new) must be right.
+    pub fn set_recovery(
+        &mut self,
+        recovery: Recovery,
+        memory: &'m mut [u8],
+    ) -> Result<(), ConfigError> {
+        let core = &mut self.core;
+        recovery.validate()?;
+        // All that it needs comes over the host's line, which loses nothing.
+        if core.config.protocol != Protocol::TrustedNode {
+            let shares = Shares::within(&core.config, memory.len())?;
+            let hearers = self.adversary.neighbours();
+            core.catch_up =
+                Some(CatchUp::new((&core.config, &core.pace), hearers, &shares, memory));
+            core.recovery = Some(recovery);
+        }
+        Ok(())
+    }
+
+    /// How many of its latest blocks this node keeps for those that missed them.
+    pub fn history_blocks(&self) -> u32 {
+        let proposals = self.core.catch_up.as_ref().map_or(0, |it| it.history.capacity());
+        proposals.saturating_mul(self.core.config.options.checkpoint_rounds.into())
+    }
+
+    /// As [`set_role`](Self::set_role), for a trick. A node may play one of each.
+    pub fn set_trick(&mut self, trick: Option<Trick>) {
+        self.core.trick = trick;
+    }
+
+    /// Whether this trick is set, and its view and round have come.
+    pub fn plays_trick(&self, kind: TrickKind) -> bool {
+        self.core.plays_trick(kind)
+    }
+
     /// Makes the node faulty from the role's view and round on, at once if they have passed.
     /// `None` makes it follow the protocol again.
     pub fn set_role(&mut self, role: Option<Role>) {
@@ -97,6 +144,14 @@ impl<'m> Replica<'m> {
     /// Takes what the host's side of this crate sends: commands, and the control node's orders.
     pub fn handle_host_message(&mut self, now_us: u64, bytes: &[u8], crypto: &mut impl Crypto) {
         self.drive(now_us, crypto, &mut |core, cx| core.handle_host_message(cx, bytes));
+    }
+
+    /// For a link that does not deliver what a node holds: a neighbour has sent the proposal whose
+    /// [`Transmit::awaited_echo`] this was.
+    pub fn handle_echo(&mut self, now_us: u64, echo: u32, crypto: &mut impl Crypto) {
+        self.drive(now_us, crypto, &mut |core, cx| {
+            core.intervene(cx, |core, _| _ = core.note_echo_of(echo));
+        });
     }
 
     pub fn handle_timeout(&mut self, now_us: u64, crypto: &mut impl Crypto) {
@@ -134,8 +189,41 @@ impl<'m> Replica<'m> {
 
     pub fn poll_transmit(&mut self) -> Option<Transmit<'_>> {
         let is_mislabelled = self.adversary.plays(RoleKind::Mislabel);
+        let key = self.core.outbox.iter().next()?.0.key;
+        let round = self.core.round(key).filter(|_| key.kind == Kind::Proposal);
+        let echo = round.filter(|round| round.awaits_echo).map(|_| key.id());
         let (label, bytes) = self.core.outbox.pop_front()?;
-        Some(Transmit { to: label.to, bytes, class: Class::of(label.key), is_mislabelled })
+        Some(Transmit { to: label.to, bytes, class: Class::of(key), is_mislabelled, echo })
+    }
+
+    /// The length of the message that [`poll_errand`](Self::poll_errand) would give.
+    pub fn next_errand_len(&self) -> Option<usize> {
+        Some(self.core.catch_up.as_ref()?.errands.iter().next()?.1.len())
+    }
+
+    /// The next message of catching up. Send these in order, and only when that delays nothing from
+    /// [`poll_transmit`](Self::poll_transmit). None is longer than a proposal or a proof.
+    pub fn poll_errand(&mut self) -> Option<Transmit<'_>> {
+        let CatchUp { errands, counts, .. } = self.core.catch_up.as_mut()?;
+        let (label, bytes) = errands.pop_front()?;
+        counts.sent = counts.sent.saturating_add(1);
+        counts.sent_bytes = counts.sent_bytes.saturating_add(bytes.len() as u32);
+        Some(Transmit {
+            to: label.to,
+            bytes,
+            class: Class::Errand,
+            is_mislabelled: false,
+            echo: None,
+        })
+    }
+
+    pub fn errand_counts(&self) -> ErrandCounts {
+        self.core.catch_up.as_ref().map(|catch_up| catch_up.counts).unwrap_or_default()
+    }
+
+    /// Drain this as [`poll_event`](Self::poll_event). Only the latest 16 are kept.
+    pub fn poll_notice(&mut self) -> Option<Notice> {
+        self.core.notices.pop_front()
     }
 
     /// With two Δs: whether the link is to drop all that it has taken and not yet sent, even a
@@ -147,8 +235,9 @@ impl<'m> Replica<'m> {
     /// Whether another copy of this message would be of no use: the replica has it, or enough of
     /// its kind.
     pub fn is_done_with(&self, message: &[u8]) -> bool {
-        let Core { store, outbox, .. } = &self.core;
-        store.iter().chain(outbox.iter()).any(|(_, held)| held == message)
+        let Core { store, outbox, catch_up, .. } = &self.core;
+        let errands = catch_up.iter().flat_map(|catch_up| catch_up.errands.iter());
+        store.iter().chain(outbox.iter()).chain(errands).any(|(_, held)| held == message)
             || self.core.is_surplus(message)
     }
 

@@ -1,7 +1,9 @@
 //! What a configuration implies: quorums, waits and leaders, and whether it can run at all.
 
 use crate::clients::COMMAND_BYTES;
-use crate::{Config, ConfigError, Leaders, MAX_NODES, MEMORY_BYTES, NodeId, Options, Protocol};
+use crate::{
+    Config, ConfigError, Leaders, MAX_NODES, MEMORY_BYTES, NodeId, NodeSet, Options, Protocol,
+};
 
 pub const MAX_PIPELINE: usize = 8;
 pub const YEAR_US: u64 = 365 * 24 * 3600 * 1_000_000;
@@ -122,6 +124,12 @@ impl Config {
     /// Every certificate needs only to hold one correct node, so f+1 serves for any n.
     pub(crate) fn quorum(&self) -> usize {
         usize::from(self.faults) + 1
+    }
+
+    /// Who answers a request from `view`. With the asker away, f+1 of them are still correct.
+    pub(crate) fn reporters(&self, view: u32) -> NodeSet {
+        let count = self.nodes.min(self.faults.saturating_mul(2).saturating_add(2));
+        NodeSet::first(count).union(NodeSet::only(self.leader(view)))
     }
 
     pub(crate) fn votes_on_blocks(&self) -> bool {

@@ -8,7 +8,7 @@ use crate::rules::Handover;
 use crate::wire::{HASH_BYTES, KEY_BYTES, VARINT_BYTES, varint_len};
 use crate::{Config, Protocol, VoteForwarding};
 
-/// The memory that a board gives its replica. The `Replica` itself takes under 4 kB more.
+/// The memory that a board gives its replica. The `Replica` itself takes under 5 kB more.
 pub const MEMORY_BYTES: usize = 48 * 1024;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -96,6 +96,24 @@ events! {
     /// On the rendezvous link: the protocol's clock for the lines that follow. All nodes share it,
     /// and it stands still during roll calls and sleep.
     Turn { awake_us: u64 } = "turn", "turn awake_us={=u64}";
+    /// How many of its latest blocks the node keeps for others. With 0 it had no memory for
+    /// recovery, and runs without.
+    History { blocks: u32 } = "history", "history blocks={=u32}";
+    /// The node is adrift at this height, and has asked the others where they stand.
+    Ask { height: u32 } = "ask", "ask height={=u32}";
+    /// The node signed a report for `asker`.
+    Answer { asker: NodeId, proposals: u32 } = "answer", "answer asker={=u8} proposals={=u32}";
+    /// The node is in step again, having committed `blocks` blocks on the others' reports.
+    CaughtUp { height: u32, blocks: u32 } = "caught_up", "caught_up height={=u32} blocks={=u32}";
+    /// The others no longer hold the block after this height.
+    BeyondHistory { height: u32 } = "beyond_history", "beyond_history height={=u32}";
+    /// The node blames this view's leader for leaving out a command.
+    Censored { view: u32, command: u32 } = "censored", "censored view={=u32} command={=u32}";
+    /// The node blames this view's leader for proposing faster than a correct one can.
+    Hasty { view: u32 } = "hasty", "hasty view={=u32}";
+    /// At the stop: what catching up took of the node, for itself and for others.
+    Errands { signatures: u32, verifications: u32, sent: u32, sent_bytes: u32 } = "errands",
+        "errands signatures={=u32} verifications={=u32} sent={=u32} sent_bytes={=u32}";
 }
 
 /// A line that begins like an event, and is not one.

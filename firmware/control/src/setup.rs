@@ -1,6 +1,6 @@
 //! A board's configuration, and whether it fits the board.
 
-use eesmr_consensus::{Config, NodeId, NodeSet};
+use eesmr_consensus::{Config, NodeId, NodeSet, Recovery};
 use eesmr_crypto::Scheme;
 use eesmr_link::Schedule;
 use serde::{Deserialize, Serialize};
@@ -103,6 +103,16 @@ impl Setup {
         };
         let plan = MemoryPlan { workload_bytes, link_bytes: link.memory_bytes(), message_bytes };
         if plan.total_bytes() > POOL_BYTES { Err(SetupError::Memory(plan)) } else { Ok(plan) }
+    }
+
+    /// What recovery gets of the pool that `plan` leaves: 0 if that is too little for it.
+    pub fn recovery_bytes(&self, plan: &MemoryPlan) -> usize {
+        let spare_bytes = POOL_BYTES.saturating_sub(plan.total_bytes());
+        let least_bytes = Recovery::least_memory_bytes(&self.consensus);
+        if self.workload != Workload::Consensus || spare_bytes < least_bytes {
+            return 0;
+        }
+        Recovery::memory_bytes(&self.consensus).min(spare_bytes * 3 / 4).max(least_bytes)
     }
 
     pub fn link(&self) -> eesmr_link::Config {

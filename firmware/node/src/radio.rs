@@ -5,7 +5,7 @@ use eesmr_consensus::NodeId;
 use eesmr_control::{Counter, Event, RadioFault, RadioIdentity};
 use eesmr_link::{ADVERT_INTERVAL_US, Address, Counters, EVERYONE, Link, MessageId, Radio};
 use eesmr_spans::{Radio as Mark, set_radio, span};
-use heapless::HistoryBuf;
+use heapless::{Deque, HistoryBuf};
 
 use crate::{Board, NEVER};
 
@@ -28,6 +28,12 @@ pub struct RadioTask<'m, T> {
     applied: Radio,
     /// Messages that this node has, and so need not hear again.
     held: HistoryBuf<MessageId, 16>,
+    /// This node's proposals that it waits to hear again, each with its number for the replica.
+    awaited_echoes: Deque<(MessageId, u32), 8>,
+    /// The latest of those that a neighbour has announced.
+    echo: Option<u32>,
+    /// The main loop has an errand to send once the link is idle.
+    awaits_idle: bool,
     /// The length of a message for which the main loop found no room.
     awaited_room_bytes: Option<usize>,
     /// How far the link's slots are ahead of the board's clock. It outlives the link.
@@ -52,6 +58,9 @@ impl<'m, T: Transport> RadioTask<'m, T> {
             final_counters: Counters::default(),
             applied: Radio::default(),
             held: HistoryBuf::new(),
+            awaited_echoes: Deque::new(),
+            echo: None,
+            awaits_idle: false,
             awaited_room_bytes: None,
             correction_us: 0,
             fault: None,
@@ -70,7 +79,9 @@ impl<'m, T: Transport> RadioTask<'m, T> {
             NEVER
         });
         let has_work = self.link.as_ref().is_some_and(|link| {
-            link.has_message() || self.awaited_room_bytes.is_some_and(|bytes| link.has_room(bytes))
+            let has_room = self.awaited_room_bytes.is_some_and(|bytes| link.has_room(bytes));
+            let is_idle = self.awaits_idle && !link.is_sending();
+            link.has_message() || has_room || is_idle || self.echo.is_some()
         });
         // A correction brings the replica's timers forward.
         let correction_us = self.link.as_ref().map_or(self.correction_us, Link::correction_us);
@@ -100,7 +111,13 @@ impl<'m, T: Transport> RadioTask<'m, T> {
         let heard_us = now_us();
         match (self.driver.poll_advert()?, &mut self.link) {
             (Some(advert), Some(link)) => {
-                let held = |id: &MessageId| self.held.contains(id);
+                let held = |id: &MessageId| {
+                    if let Some(place) = self.awaited_echoes.iter().position(|it| it.0 == *id) {
+                        let heard = (0..=place).filter_map(|_| self.awaited_echoes.pop_front());
+                        self.echo = heard.last().map(|(_, echo)| echo);
+                    }
+                    self.held.contains(id)
+                };
                 link.handle_advert(heard_us, &advert.address, &advert.data, held);
             }
             (None, Some(link)) => link.handle_timeout(heard_us),
@@ -194,6 +211,28 @@ impl<'m, T: Transport> RadioTask<'m, T> {
         let has_room = self.link.as_ref().is_some_and(|link| link.has_room(bytes));
         self.awaited_room_bytes = (!has_room).then_some(bytes);
         has_room
+    }
+
+    /// Whether nothing is queued. If something is, the node is woken once it has left.
+    pub(crate) fn is_idle(&mut self) -> bool {
+        self.awaits_idle = self.link.as_ref().is_some_and(Link::is_sending);
+        self.link.is_some() && !self.awaits_idle
+    }
+
+    pub(crate) fn forget_idle(&mut self) {
+        self.awaits_idle = false;
+    }
+
+    /// The node will sleep through a neighbour's copy of this message, but must know that it came.
+    pub(crate) fn await_echo(&mut self, id: MessageId, echo: u32) {
+        if self.awaited_echoes.is_full() {
+            self.awaited_echoes.pop_front();
+        }
+        self.awaited_echoes.push_back((id, echo)).ok();
+    }
+
+    pub(crate) fn take_echo(&mut self) -> Option<u32> {
+        self.echo.take()
     }
 
     /// Queues a k-cast, and says whether the link took it.

@@ -1,6 +1,8 @@
 //! The consensus workload: a replica, joined to the link, the keys and the host.
 
-use eesmr_consensus::{self as consensus, Crypto, NodeId, Replica, Role};
+use eesmr_consensus::{
+    self as consensus, Crypto, NodeId, Notice, Recovery, Replica, Role, Transmit,
+};
 use eesmr_control::{BlockHash, Event, Pacing, Progress, Report, Setup};
 use eesmr_crypto::KeyRing;
 use eesmr_spans::span;
@@ -40,6 +42,13 @@ impl<'m> Consensus<'m> {
         self.replica.set_pace(pacing.pace).ok()
     }
 
+    /// A trial that leaves too little memory runs without, as its log then says.
+    pub fn set_recovery(&mut self, setup: &Setup, memory: &'m mut [u8]) {
+        // Two crystals part by twice the drift, and following a neighbour adds up to 2.5 times.
+        let recovery = Recovery::new(5 * setup.schedule.drift_ppm);
+        self.replica.set_recovery(recovery, memory).ok();
+    }
+
     pub fn set_role(&mut self, role: Option<Role>) {
         self.replica.set_role(role);
     }
@@ -50,10 +59,14 @@ impl<'m> Consensus<'m> {
         if let Some(delta_us) = self.steady_delta_us {
             board.log(Event::Steady { delta_us });
         }
+        board.log(Event::History { blocks: self.replica.history_blocks() });
         self.handle(board, keys, |replica, now_us, crypto| replica.start(now_us, crypto));
     }
 
     pub fn stop(&self, board: &mut impl Board<'m>) {
+        let consensus::ErrandCounts { signatures, verifications, sent, sent_bytes, .. } =
+            self.replica.errand_counts();
+        board.log(Event::Errands { signatures, verifications, sent, sent_bytes });
         board.log(Event::Dropped { messages: self.replica.dropped_messages() });
     }
 
@@ -75,6 +88,12 @@ impl<'m> Consensus<'m> {
         }
         if let Some((from, bytes)) = board.with_radio(|radio| radio.receive(buffer)) {
             self.deliver(board, keys, from, bytes);
+            return AT_ONCE;
+        }
+        if let Some(echo) = board.with_radio(|radio| radio.take_echo()) {
+            self.handle(board, keys, |replica, now_us, crypto| {
+                replica.handle_echo(now_us, echo, crypto);
+            });
             return AT_ONCE;
         }
         let timeout_us = self.replica.poll_timeout().unwrap_or(NEVER);
@@ -136,14 +155,20 @@ impl<'m> Consensus<'m> {
             })
             && let Some(message) = self.replica.poll_transmit()
         {
-            let hash =
-                self.names_messages.then(|| message.announced_hash(&mut Measured { keys, board }));
-            let id = hash.and_then(|hash| hash.first_chunk().copied());
-            let taken = board.with_radio(|radio| radio.send(message.bytes, message.to.0, id));
-            assert!(taken, "the link refused a message of {length} bytes that it was sized for");
-            board.wake_radio();
-            board.make_room_in_log();
-            board.log(Event::Transmit { bytes: length as u32 });
+            send(board, keys, &message, self.names_messages);
+        }
+        board.with_radio(|radio| radio.forget_idle());
+        // An errand goes only where it keeps nothing else waiting.
+        while self.replica.next_transmit_len().is_none()
+            && let Some(length) = self.replica.next_errand_len()
+            && board.with_radio(
+                |radio| {
+                    if takes_turns { radio.fits_turn(length) } else { radio.is_idle() }
+                },
+            )
+            && let Some(message) = self.replica.poll_errand()
+        {
+            send(board, keys, &message, self.names_messages);
         }
         if self.replica.has_crashed() && self.replica.next_transmit_len().is_none() {
             board.with_radio(|radio| radio.detach_once_sent());
@@ -153,6 +178,13 @@ impl<'m> Consensus<'m> {
     /// Tells the log and the host what the replica did.
     fn publish(&mut self, board: &mut impl Board<'m>) {
         let before = self.progress;
+        while let Some(notice) = self.replica.poll_notice() {
+            if let Some(line) = notice_line(notice) {
+                board.make_room_in_log();
+                self.clock.log(board);
+                board.log(line);
+            }
+        }
         while let Some(event) = self.replica.poll_event() {
             board.make_room_in_log();
             self.clock.log(board);
@@ -191,4 +223,33 @@ impl<'m> Consensus<'m> {
         };
         board.log(line);
     }
+}
+
+/// Hands a message to the link, which has room for it.
+fn send<'m>(board: &mut impl Board<'m>, keys: &KeyRing, message: &Transmit<'_>, is_named: bool) {
+    let hash = is_named.then(|| message.announced_hash(&mut Measured { keys, board }));
+    let id = hash.and_then(|hash| hash.first_chunk().copied());
+    let length = message.bytes.len();
+    let taken = board.with_radio(|radio| {
+        if let Some((id, echo)) = id.zip(message.awaited_echo()) {
+            radio.await_echo(id, echo);
+        }
+        radio.send(message.bytes, message.to.0, id)
+    });
+    assert!(taken, "the link refused a message of {length} bytes that it was sized for");
+    board.wake_radio();
+    board.make_room_in_log();
+    board.log(Event::Transmit { bytes: length as u32 });
+}
+
+fn notice_line(notice: Notice) -> Option<Event> {
+    Some(match notice {
+        Notice::Asked { height } => Event::Ask { height },
+        Notice::Answered { asker, proposals } => Event::Answer { asker, proposals },
+        Notice::CaughtUp { height, blocks } => Event::CaughtUp { height, blocks },
+        Notice::BeyondHistory { height } => Event::BeyondHistory { height },
+        Notice::Censored { view, command } => Event::Censored { view, command },
+        Notice::Hasty { view } => Event::Hasty { view },
+        _ => return None,
+    })
 }

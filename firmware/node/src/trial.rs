@@ -76,11 +76,13 @@ impl<'m> Trial<'m> {
     ) -> Option<&'p mut Self> {
         let plan = setup.check().ok()?;
         let (buffer, rest) = pool.split_at_mut_checked(plan.message_bytes)?;
-        // What is spare deepens the queues of the replica and of the link.
+        // What recovery leaves deepens the queues of the replica and of the link.
+        let recovery_bytes = setup.recovery_bytes(&plan);
         let spare_bytes = match setup.workload {
-            Workload::Consensus => (POOL_BYTES - plan.total_bytes()) / 2,
+            Workload::Consensus => (POOL_BYTES - plan.total_bytes() - recovery_bytes) / 2,
             _ => 0,
         };
+        let (for_recovery, rest) = rest.split_at_mut_checked(recovery_bytes)?;
         let (memory, queues) = rest.split_at_mut_checked(plan.workload_bytes + spare_bytes)?;
         let uses_radio = match setup.workload {
             Workload::Consensus => setup.consensus.protocol != Protocol::TrustedNode,
@@ -99,6 +101,7 @@ impl<'m> Trial<'m> {
         let trial = Self::build(place, setup, opening, memory, buffer)?;
         if let Some(consensus) = trial.consensus() {
             consensus.set_pacing(setup, pacing)?;
+            consensus.set_recovery(setup, for_recovery);
         }
         Some(trial)
     }

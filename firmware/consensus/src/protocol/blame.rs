@@ -154,12 +154,16 @@ impl Core<'_> {
         };
         self.emit(Event::EquivocationSeen { view: self.view.number, round });
         self.halt(cx);
-        if self.config.options.quit_on_equivocation || self.config.votes_on_blocks() {
+        if self.quits_on_proof() {
             self.quit(cx);
         } else if self.is_verifier() {
             self.blame(cx, BlameReason::Equivocation);
         }
         true
+    }
+
+    pub(super) fn quits_on_proof(&self) -> bool {
+        self.config.options.quit_on_equivocation || self.config.votes_on_blocks()
     }
 
     /// Stops locking and committing in this view.

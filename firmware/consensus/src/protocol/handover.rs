@@ -10,6 +10,7 @@ use crate::{Event, NodeId};
 impl Core<'_> {
     pub(super) fn quit(&mut self, cx: &mut Context<'_>) {
         self.halt(cx);
+        self.keep_parting();
         let handover = self.config.handover();
         if handover == Handover::Locked {
             self.unlock_doomed_blocks();

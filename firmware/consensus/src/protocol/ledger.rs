@@ -1,16 +1,19 @@
 //! What goes into blocks, and what committing them does.
 
 use super::{Context, Core, Stage};
-use crate::Event;
 use crate::chain::{Domain, block_hash, digest};
 use crate::clients::REPLY_BYTES;
 use crate::host_wire::Up;
 use crate::rules::mix;
 use crate::wire::{Key, NewView};
+use crate::{Event, TrickKind};
 
 impl Core<'_> {
     /// Clients' commands, or filler that differs from one proposal to the next.
     pub(super) fn fill_payload(&self, payload: &mut [u8], key: Key) {
+        if self.config.options.clients && self.leads_with(TrickKind::Censor) {
+            return payload.fill(0);
+        }
         if self.config.options.clients {
             let first = self.store.get(self.proposal_key(1)).filter(|_| key.index == 2);
             let ahead = first.and_then(|message| NewView::read(message, &self.config));
@@ -33,6 +36,10 @@ impl Core<'_> {
         last.saturating_sub(batch - 1)..=last
     }
 
+    pub(super) fn committed_blocks(&self) -> u32 {
+        *self.heights_in(self.chain.committed()).end()
+    }
+
     pub(super) fn report_proposed(&mut self, key: Key, link: u32) {
         for height in self.heights_in(link) {
             self.emit(Event::Proposed { height, view: key.view, round: key.index });
@@ -49,6 +56,9 @@ impl Core<'_> {
             self.service.apply(payload, |command, result| {
                 self.uplink.enqueue(&Up::Reply { command, result }, &mut [0; REPLY_BYTES]);
             });
+        }
+        if let Some(catch_up) = &mut self.catch_up {
+            catch_up.note_commit(payload);
         }
         self.chain.commit_oldest();
         let view = self.view.number - u32::from(self.stage != Stage::Active);

@@ -6,6 +6,7 @@
 //! node does, each of its correct neighbours can do one hop later, and all of them within Δ.
 
 mod blame;
+mod catch_up;
 mod certificate;
 mod handover;
 mod ledger;
@@ -16,9 +17,11 @@ mod signing;
 mod steady;
 mod trusted;
 mod votes;
+mod watch;
 
-use heapless::Vec;
+use heapless::{Deque, Vec};
 
+pub use self::catch_up::{ASKER_BYTES, CatchUp, REPORT_HEAD_BYTES, STANDING_BYTES};
 pub use self::certificate::GENESIS_CERTIFICATE;
 pub use self::signing::NO_SUBJECT;
 use crate::chain::{Chain, GENESIS};
@@ -30,10 +33,14 @@ use crate::records::{Label, Records};
 use crate::rules::MAX_PIPELINE;
 use crate::sizing::Layout;
 use crate::wire::{Key, Kind, Rank, Reader, Writer};
-use crate::{BlameReason, Config, Crypto, Event, Hash, NodeId, NodeSet, Pace, Phase, Protocol};
+use crate::{
+    BlameReason, Config, Crypto, Event, Hash, NodeId, NodeSet, Notice, Pace, Phase, Protocol,
+    Recovery, RoleKind, Trick,
+};
 
 /// Rounds 1 and 2 belong to the view change.
 pub const FIRST_STEADY_ROUND: u32 = 3;
+const NOTICES: usize = 16;
 
 /// What the caller supplies with each input.
 pub struct Context<'a> {
@@ -69,6 +76,8 @@ pub struct Round {
     pub subject: Hash,
     pub voters: NodeSet,
     pub certified: bool,
+    /// This node proposed it, and has not heard a neighbour pass it on.
+    pub awaits_echo: bool,
     pub taken_us: Option<u64>,
     pub commit_us: Option<u64>,
 }
@@ -108,11 +117,17 @@ pub struct ViewState {
     /// The best certificate on entering: a new view must not fall below it.
     floor: Rank,
     announced: Rank,
+    /// Reports have moved the chain on, so `next_round` no longer follows it.
+    has_lost_place: bool,
+    has_rejoined: bool,
+    /// When the next block would come, had the leader never been ahead of the pace.
+    on_pace_us: u64,
+    watched: Option<watch::Watched>,
 }
 
 pub struct Core<'m> {
     pub config: Config,
-    pace: Pace,
+    pub pace: Pace,
     pub timers: Timers,
     started_us: u64,
     /// What the link still has of this node's messages is to be dropped.
@@ -125,6 +140,12 @@ pub struct Core<'m> {
     pub outbox: Records<'m>,
     pub uplink: Records<'m>,
     pub events: Records<'m>,
+    pub notices: Deque<Notice, NOTICES>,
+    pub recovery: Option<Recovery>,
+    pub catch_up: Option<CatchUp<'m>>,
+    /// The role that has begun, for the few lies that are not edits of the outbox.
+    pub role: Option<RoleKind>,
+    pub trick: Option<Trick>,
     /// The highest certificate, which the store holds, and its block.
     pub best: (Rank, Hash),
     /// Every correct node has a certificate at least this high without being sent one.
@@ -157,6 +178,11 @@ impl<'m> Core<'m> {
             store: Records::new(carve(layout.store)),
             uplink: Records::new(carve(layout.uplink)),
             events: Records::new(carve(layout.events)),
+            notices: Deque::new(),
+            recovery: None,
+            catch_up: None,
+            role: None,
+            trick: None,
             scratch: carve(layout.scratch),
             outbox: Records::new(memory),
             best: (Rank::default(), GENESIS),
@@ -192,7 +218,12 @@ impl<'m> Core<'m> {
 
     pub fn handle_message(&mut self, cx: &mut Context<'_>, message: &[u8]) {
         let mut body = Reader(message);
-        let Some(key) = Key::read(&mut body) else { return };
+        let Some(key) = Key::read(&mut body) else {
+            if self.stage != Stage::NotStarted && self.on_errand(cx, message).is_some() {
+                self.advance(cx);
+            }
+            return;
+        };
         let well_formed = !key.kind.names_origin()
             || (key.origin < self.config.nodes && body.0.len() == self.config.signature_len());
         if !well_formed || self.config.protocol == Protocol::TrustedNode {
@@ -201,6 +232,7 @@ impl<'m> Core<'m> {
         let accepted = match key.kind {
             Kind::Blame => self.on_blame(cx, key, message),
             Kind::Proof => self.on_proof(cx, key, message),
+            Kind::Proposal if self.buffers_adrift(key) => self.on_proposal(cx, key, message),
             _ if self.is_stranded() => None,
             Kind::Proposal => self.on_proposal(cx, key, message),
             Kind::Vote => self.on_vote(cx, key, message),
@@ -216,8 +248,10 @@ impl<'m> Core<'m> {
     pub fn handle_timeout(&mut self, cx: &mut Context<'_>) {
         self.fire_timers(cx);
         // A round that has just opened may find its proposal due, or overdue.
-        if self.poll_timeout().is_some_and(|deadline_us| deadline_us <= cx.now_us) {
+        if self.protocol_timeout_us().is_some_and(|deadline_us| deadline_us <= cx.now_us) {
             self.fire_timers(cx);
+        } else if self.catch_up_if_due(cx).is_some() {
+            self.advance(cx);
         }
     }
 
@@ -247,11 +281,14 @@ impl<'m> Core<'m> {
     }
 
     pub fn poll_timeout(&self) -> Option<u64> {
-        let commits = self.rounds.iter().map(|round| round.commit_us);
+        self.protocol_timeout_us().into_iter().chain(self.catch_up_timeout_us()).min()
+    }
+
+    fn protocol_timeout_us(&self) -> Option<u64> {
         let view = &self.view;
-        let of_rounds = [view.blame_us, view.votes_us, view.propose_us];
+        let of_rounds = [self.next_commit_us(), view.blame_us, view.votes_us, view.propose_us];
         let of_views = [self.stage_ends_us, view.lead_us, view.truce_us, view.next_blame_us];
-        commits.chain(of_rounds).chain(of_views).flatten().min()
+        of_rounds.into_iter().chain(of_views).flatten().min()
     }
 
     /// Lets a role take a step that the protocol would not, and carries on from there.
@@ -279,6 +316,8 @@ impl<'m> Core<'m> {
                 break;
             }
         }
+        self.watch_oldest_command(cx);
+        self.tend_catch_up(cx);
     }
 
     /// Stores another node's checked message.
@@ -296,6 +335,14 @@ impl<'m> Core<'m> {
 
     pub fn emit(&mut self, event: Event) {
         self.events.enqueue(&event, &mut [0; EVENT_BYTES]);
+    }
+
+    /// A caller that does not read notices keeps only the latest.
+    fn notify(&mut self, notice: Notice) {
+        if self.notices.is_full() {
+            self.notices.pop_front();
+        }
+        self.notices.push_back(notice).ok();
     }
 
     fn set_phase(&mut self, phase: Phase) {
@@ -336,6 +383,7 @@ impl Round {
             subject: hash,
             voters: NodeSet::EMPTY,
             certified: false,
+            awaits_echo: false,
             taken_us: None,
             commit_us: None,
         }

@@ -5,7 +5,7 @@ use crate::chain::block_hash;
 use crate::planted::{flawed, planted};
 use crate::rules::Handover;
 use crate::wire::{Block, Key, Kind, Rank, Reader, signature_of};
-use crate::{BlameReason, Hash, Phase};
+use crate::{BlameReason, Hash, MessageId, Notice, Phase, TrickKind};
 
 impl Core<'_> {
     pub(super) fn on_proposal(
@@ -20,10 +20,13 @@ impl Core<'_> {
         let known = self.round(key);
         if known.is_some() {
             let first = signature_of(self.store.get(key)?, &self.config);
-            if !self.watches_equivocation() || first == signature_of(message, &self.config) {
+            if first == signature_of(message, &self.config) {
+                return self.note_echo(key.index);
+            }
+            if !self.watches_equivocation() {
                 return None;
             }
-        } else if !self.has_room_for(key.index) {
+        } else if !self.has_room_for(key.index) && !self.buffers_adrift(key) {
             return None;
         }
         let round = match key.index {
@@ -34,11 +37,28 @@ impl Core<'_> {
             return self.prove_equivocation(cx, &known, &round.subject, message);
         }
         self.verify(cx, key.by(self.leader()), &round.subject, message)?;
+        if self.is_adrift() {
+            self.slide_buffer();
+        }
         match key.index {
             1 => self.accept_new_view(cx, key, message)?,
             _ => self.accept(key, message)?,
         }
         self.rounds.push(round).ok()
+    }
+
+    /// A neighbour has passed on this node's proposal for `round`, and so those before it.
+    fn note_echo(&mut self, round: u32) -> Option<()> {
+        let mut is_news = false;
+        for earlier in self.rounds.iter_mut().filter(|earlier| earlier.number <= round) {
+            is_news |= core::mem::take(&mut earlier.awaits_echo);
+        }
+        is_news.then_some(())
+    }
+
+    pub fn note_echo_of(&mut self, id: MessageId) -> Option<()> {
+        let echoed = self.rounds.iter().find(|round| round.key(Kind::Proposal).id() == id)?;
+        self.note_echo(echoed.number)
     }
 
     fn has_room_for(&self, round: u32) -> bool {
@@ -80,7 +100,8 @@ impl Core<'_> {
 
     fn run_steady_round(&mut self, cx: &mut Context<'_>) -> Option<()> {
         let is_full = self.chain.uncommitted() >= self.config.options.pipeline.into();
-        if is_full || self.view.settling || self.view.votes_us.is_some() {
+        if is_full || self.view.settling || self.view.votes_us.is_some() || self.view.has_lost_place
+        {
             return None;
         }
         let key = self.proposal_key(self.view.next_round);
@@ -107,7 +128,12 @@ impl Core<'_> {
     /// Sync HotStuff builds only on a block that is certified in this view.
     fn tip_may_be_extended(&self) -> bool {
         let tip = Rank { view: self.view.number, height: self.chain.height() };
-        !self.config.votes_on_blocks() || self.best.0 == tip || tip == Rank { view: 1, height: 0 }
+        // With recovery only certified blocks commit, though this node may lack the certificate.
+        let is_committed = self.catch_up.is_some() && self.chain.uncommitted() == 0;
+        !self.config.votes_on_blocks()
+            || self.best.0 == tip
+            || tip == Rank { view: 1, height: 0 }
+            || is_committed
     }
 
     pub(super) fn propose_block(
@@ -129,7 +155,18 @@ impl Core<'_> {
             core.store_own(key, writer.bytes()).map(|()| hash)
         })?;
         self.report_proposed(key, height);
-        self.rounds.push(Round::new(key, height, hash)).ok()
+        self.report_trick();
+        let awaits_echo = self.catch_up.is_some() && self.config.nodes > 1;
+        self.rounds.push(Round { awaits_echo, ..Round::new(key, height, hash) }).ok()
+    }
+
+    fn report_trick(&mut self) {
+        let has_commands = self.service.waiting(&self.chain, &[]).next().is_some();
+        if self.leads_with(TrickKind::Skew) {
+            self.notify(Notice::TrickActed(TrickKind::Skew));
+        } else if self.leads_with(TrickKind::Censor) && has_commands {
+            self.notify(Notice::TrickActed(TrickKind::Censor));
+        }
     }
 
     fn take_block(&mut self, cx: &mut Context<'_>, round: Round) -> Option<()> {
@@ -149,6 +186,7 @@ impl Core<'_> {
         if self.config.votes_on_blocks() {
             self.vote(cx, &round);
         }
+        self.watch_leader(cx);
         Some(())
     }
 
@@ -182,6 +220,8 @@ impl Core<'_> {
             self.timers.skew_us
         } else if flawed!(self, ForcedShortCommit) {
             2 * self.timers.skew_us
+        } else if self.leads_with(TrickKind::Skew) {
+            self.timers.commit_us - self.timers.commit_us / 16
         } else {
             self.timers.commit_us
         };
@@ -191,18 +231,36 @@ impl Core<'_> {
             round.commit_us = commit_us;
         }
         self.view.settling = key.index < FIRST_STEADY_ROUND;
+        if self.view.settling {
+            // This node has been through the view change with the others.
+            self.end_adrift();
+        }
         self.view.next_round = key.index.saturating_add(1).max(FIRST_STEADY_ROUND);
         self.view.blame_us = commit_us.filter(|_| planted!(self, EarlyBlameTimer));
         self.set_phase(Phase::Steady);
     }
 
+    fn committing(&self) -> impl Iterator<Item = &Round> {
+        self.rounds.iter().filter(|round| round.commit_us.is_some() && !self.holds_commit(round))
+    }
+
+    pub(super) fn next_commit_us(&self) -> Option<u64> {
+        self.committing().filter_map(|round| round.commit_us).min()
+    }
+
     pub(super) fn commit_due(&mut self, cx: &mut Context<'_>) {
-        let now_us = cx.now_us;
-        let due = |round: &mut Round| round.commit_us.take_if(|us| *us <= now_us).map(|_| *round);
-        let latest = self.rounds.iter_mut().filter_map(due).max_by_key(|round| round.number);
-        let Some(round) = latest else { return };
+        let due = self.committing().filter(|round| round.commit_us <= Some(cx.now_us));
+        let Some(&round) = due.max_by_key(|round| round.number) else { return };
         while self.chain.committed() < round.height.min(self.chain.height()) {
             self.commit_oldest(cx);
+        }
+        self.retire(round);
+    }
+
+    /// Forgets what came before a round whose block is committed.
+    pub(super) fn retire(&mut self, round: Round) {
+        if let Some(round) = self.round_mut(round.key(Kind::Proposal)) {
+            round.commit_us = None;
         }
         self.view.settling = false;
         self.common = Rank { view: round.view, height: round.height };

@@ -3,9 +3,11 @@
 
 mod junk;
 mod lies;
+mod trick;
 
 use serde::{Deserialize, Serialize};
 
+pub use self::trick::{Trick, TrickKind};
 use crate::protocol::{Context, Core, FIRST_STEADY_ROUND, Stage};
 use crate::records::Label;
 use crate::wire::{Key, Kind};
@@ -107,7 +109,7 @@ impl<'m> Adversary<'m> {
 
     pub fn set_role(&mut self, role: Option<Role>, core: &mut Core<'_>) {
         *self = Self::new(self.neighbours, core::mem::take(&mut self.stash));
-        self.role = role;
+        (self.role, core.role) = (role, None);
         // In mid-run there may be no input for a long time, so ask for one.
         self.wake_us = role.filter(|_| core.stage != Stage::NotStarted).map(|_| 0);
         spare_queued(core);
@@ -115,6 +117,10 @@ impl<'m> Adversary<'m> {
 
     pub fn plays(&self, kind: RoleKind) -> bool {
         self.started && self.role.is_some_and(|role| role.kind == kind)
+    }
+
+    pub fn neighbours(&self) -> NodeSet {
+        self.neighbours
     }
 
     pub fn poll_timeout(&self) -> Option<u64> {
@@ -130,9 +136,11 @@ impl<'m> Adversary<'m> {
         if !self.started {
             return spare_queued(core);
         }
+        core.role = Some(role.kind);
         let is_new_round = core::mem::replace(&mut self.moved_in, position) != position;
         let mut acted = self.steer(role, core, cx, woke);
         acted |= self.tamper_with_queue(role, core, cx);
+        withhold_errands(role, core);
         acted |= self.add_messages(role.kind, core, cx, woke, is_new_round);
         if acted && core::mem::replace(&mut self.reported_in, position) != position {
             core.emit(Event::RoleActed(role.kind));
@@ -235,6 +243,19 @@ impl<'m> Adversary<'m> {
         self.stashed = None;
         sent
     }
+}
+
+/// A role that passes nothing on helps nobody to catch up, and none resends evidence against an ally.
+fn withhold_errands(role: Role, core: &mut Core<'_>) {
+    use RoleKind::{Crash, FalseBlame, Mislabel, Silent, Withhold};
+    let is_mute = matches!(role.kind, Silent | Crash | Withhold | Mislabel);
+    let (config, side) = (&core.config, role.allies.union(NodeSet::only(core.node)));
+    let Some(catch_up) = &mut core.catch_up else { return };
+    catch_up.errands.retain(|Label { key, .. }, _| {
+        let accuses_ally =
+            matches!(key.kind, Kind::Blame | Kind::Proof) && side.contains(config.leader(key.view));
+        !is_mute && (!accuses_ally || role.kind == FalseBlame)
+    });
 }
 
 /// Lets everything that is queued go out as it is.

@@ -6,7 +6,7 @@ use crate::{PROTOCOLS, config};
 
 #[test]
 fn the_papers_largest_runs_fit_a_board() {
-    assert!(size_of::<Replica<'_>>() < 4096);
+    assert!(size_of::<Replica<'_>>() < 5 * 1024);
     for protocol in [Eesmr, SyncHotstuff] {
         let fifteen = config(protocol, 15, 7);
         for fits in [
