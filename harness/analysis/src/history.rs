@@ -6,6 +6,8 @@ use std::ops::Range;
 use eesmr_control::{BlockHash, Event};
 use eesmr_energy::Log;
 
+use crate::catch_up::Recovery;
+
 /// Times are seconds since slot 0, which all boards begin together.
 #[derive(Debug, Clone, Default)]
 pub(crate) struct History {
@@ -28,6 +30,7 @@ pub(crate) struct History {
     /// When it took each step that the correct nodes take within Δ of each other.
     pub steps_s: BTreeMap<Step, f64>,
     pub acted: bool,
+    pub recovery: Recovery,
     /// Messages that the replica had no room for.
     pub dropped: u32,
     /// The primitives workload's rounds, and the signatures that verified.
@@ -87,7 +90,8 @@ impl History {
                 Ok(Some(Event::Received { id })) => {
                     _ = history.received_s.entry(id).or_insert(protocol_s)
                 }
-                Ok(_) => {}
+                Ok(Some(event)) => history.recovery.note(event),
+                Ok(None) => {}
             }
         }
         history

@@ -5,6 +5,7 @@
 
 mod activity;
 mod attack;
+mod catch_up;
 mod clocks;
 mod counts;
 mod figures;

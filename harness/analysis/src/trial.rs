@@ -9,7 +9,9 @@ use crate::counts::Tally;
 use crate::history::History;
 use crate::usage::Usage;
 use crate::verdict::{self, Delay, Verdict, Witness};
-use crate::{NodeData, clocks, figures, host, means, service, systematic, windows, workload};
+use crate::{
+    NodeData, catch_up, clocks, figures, host, means, service, systematic, windows, workload,
+};
 
 /// What is kept of a node once its log and trace, which are large, are dropped.
 pub(crate) struct Summary {
@@ -146,6 +148,7 @@ pub(crate) fn judge(id: &str, record: &TrialRecord, mut summaries: Vec<Summary>)
     service::add_metrics(&mut trial, record, &summaries);
     if trial.is_consensus() {
         means::add(&mut trial, record, &summaries);
+        catch_up::add(&mut trial, &summaries);
     }
     for Summary { node, faults, warnings, .. } in summaries {
         let of_node = |text| format!("node {} on board {}: {text}", node.node, node.board);
