@@ -150,7 +150,7 @@ impl<'m> Replica<'m> {
     /// [`Transmit::awaited_echo`] this was.
     pub fn handle_echo(&mut self, now_us: u64, echo: u32, crypto: &mut impl Crypto) {
         self.drive(now_us, crypto, &mut |core, cx| {
-            core.intervene(cx, |core, _| _ = core.note_echo_of(echo));
+            core.intervene(cx, |core, cx| _ = core.note_echo_of(cx, echo));
         });
     }
 

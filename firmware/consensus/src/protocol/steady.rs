@@ -5,7 +5,7 @@ use crate::chain::block_hash;
 use crate::planted::{flawed, planted};
 use crate::rules::Handover;
 use crate::wire::{Block, Key, Kind, Rank, Reader, signature_of};
-use crate::{BlameReason, Hash, MessageId, Notice, Phase, TrickKind};
+use crate::{BlameReason, Hash, Notice, Phase, TrickKind};
 
 impl Core<'_> {
     pub(super) fn on_proposal(
@@ -21,7 +21,7 @@ impl Core<'_> {
         if known.is_some() {
             let first = signature_of(self.store.get(key)?, &self.config);
             if first == signature_of(message, &self.config) {
-                return self.note_echo(key.index);
+                return self.note_echo(cx, key.index);
             }
             if !self.watches_equivocation() {
                 return None;
@@ -45,20 +45,6 @@ impl Core<'_> {
             _ => self.accept(key, message)?,
         }
         self.rounds.push(round).ok()
-    }
-
-    /// A neighbour has passed on this node's proposal for `round`, and so those before it.
-    fn note_echo(&mut self, round: u32) -> Option<()> {
-        let mut is_news = false;
-        for earlier in self.rounds.iter_mut().filter(|earlier| earlier.number <= round) {
-            is_news |= core::mem::take(&mut earlier.awaits_echo);
-        }
-        is_news.then_some(())
-    }
-
-    pub fn note_echo_of(&mut self, id: MessageId) -> Option<()> {
-        let echoed = self.rounds.iter().find(|round| round.key(Kind::Proposal).id() == id)?;
-        self.note_echo(echoed.number)
     }
 
     fn has_room_for(&self, round: u32) -> bool {

@@ -151,7 +151,8 @@ impl Core<'_> {
     }
 
     /// A report that reaches this node's newest block waits for its next commit. The asker then
-    /// has the report as the next proposal comes, and starts that round with everyone else.
+    /// has the report as the next proposal comes, and starts that round with everyone else. A leader
+    /// starts the round itself, so it is answered at once.
     pub(super) fn answer_owed(&mut self, cx: &mut Context<'_>) {
         let owed = self.catch_up.as_ref().map_or(NodeSet::EMPTY, |catch_up| catch_up.owed);
         for node in owed.iter() {
@@ -160,7 +161,8 @@ impl Core<'_> {
             let Asker { ask, own_height, .. } = catch_up.askers.get(node);
             let gap = own_height.saturating_sub(ask.committed);
             let is_near = gap < Recovery::proposals_per_report(&self.config);
-            if is_near && is_committing && self.chain.committed() == own_height {
+            let is_follower = self.config.leader(ask.view) != node;
+            if is_near && is_follower && is_committing && self.chain.committed() == own_height {
                 continue;
             }
             catch_up.owed = catch_up.owed.without(NodeSet::only(node));

@@ -50,6 +50,9 @@ impl Core<'_> {
     /// The longest that a node in step can have no timer: after its blame, until the others blame
     /// too or pass it the proposal. They may expect that a period later than it did.
     fn grace_us(&self) -> u64 {
+        if self.rounds.iter().any(|round| round.awaits_echo) && self.view.halted_us.is_none() {
+            return self.echo_us();
+        }
         let blames_us = self.pace.steady.map_or(0, |it| self.config.quorum() as u64 * it.turn_us);
         let is_trusted = self.config.handover() == Handover::Trusted;
         let host_us = if is_trusted { 2 * self.config.delta_us } else { 0 };
@@ -136,6 +139,8 @@ impl Core<'_> {
 
     fn ask(&mut self, cx: &mut Context<'_>) -> Option<()> {
         let (node, view, committed) = (self.node, self.view.number, self.chain.committed());
+        // Nobody puts off its answer to the leader.
+        let saved_us = if self.leader() == node { self.timers.round_us() } else { 0 };
         let catch_up = self.catch_up.as_mut()?;
         catch_up.asks_made = catch_up.asks_made.saturating_add(1);
         let ask = Ask { asker: node, number: catch_up.asks_made, view, committed };
@@ -148,7 +153,7 @@ impl Core<'_> {
             is_complete: false,
             has_unread: false,
             has_news: false,
-            ends_us: cx.now_us.saturating_add(catch_up.wait_us),
+            ends_us: cx.now_us.saturating_add(catch_up.wait_us - saved_us),
         });
         self.notify(Notice::Asked { height: self.committed_blocks() });
         self.compose(|core, writer| {

@@ -7,6 +7,7 @@
 
 mod answer;
 mod ask;
+mod echo;
 mod rejoin;
 mod tally;
 mod wire;
@@ -16,7 +17,7 @@ use self::answer::Askers;
 use self::ask::Adrift;
 use self::wire::Message;
 pub use self::wire::{REPORT_HEAD_BYTES, STANDING_BYTES};
-use super::{Context, Core, Round};
+use super::{Context, Core};
 use crate::chain::{Domain, digest};
 use crate::history::History;
 use crate::records::{Label, Records};
@@ -100,16 +101,6 @@ fn exchange_key(asker: NodeId) -> Key {
 impl Core<'_> {
     pub(super) fn is_adrift(&self) -> bool {
         self.catch_up.as_ref().is_some_and(|catch_up| catch_up.adrift.is_some())
-    }
-
-    /// Whether a round's commit must wait, though its time has come. Silence shows that a leader
-    /// has not equivocated only to a node that hears the others and is heard by them.
-    pub(super) fn holds_commit(&self, round: &Round) -> bool {
-        let is_unheard = match self.config.votes_on_blocks() {
-            true => !round.certified,
-            false => round.awaits_echo,
-        };
-        self.catch_up.as_ref().is_some_and(|catch_up| is_unheard || catch_up.adrift.is_some())
     }
 
     pub(super) fn on_errand(&mut self, cx: &mut Context<'_>, message: &[u8]) -> Option<()> {
