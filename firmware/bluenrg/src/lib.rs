@@ -156,10 +156,29 @@ impl<T: Transport> BlueNrg<T> {
 
     /// Prepares passive scanning, for `window_us` on one channel every `interval_us`.
     pub fn configure_scanning(&mut self, interval_us: u32, window_us: u32) -> Result<(), Error> {
-        const PASSIVE: u8 = 0;
         const EVERYONE: u8 = 0;
+        self.set_scan_parameters(interval_us, window_us, EVERYONE)
+    }
+
+    /// Prepares scanning that draws the same current and reports nothing, as the white list is empty.
+    pub fn configure_deaf_scanning(
+        &mut self,
+        interval_us: u32,
+        window_us: u32,
+    ) -> Result<(), Error> {
+        const ONLY_LISTED_PEERS: u8 = 1;
+        self.set_scan_parameters(interval_us, window_us, ONLY_LISTED_PEERS)
+    }
+
+    fn set_scan_parameters(
+        &mut self,
+        interval_us: u32,
+        window_us: u32,
+        filter: u8,
+    ) -> Result<(), Error> {
+        const PASSIVE: u8 = 0;
         let ([i0, i1], [w0, w1]) = (ticks(interval_us), ticks(window_us));
-        let parameters = [PASSIVE, i0, i1, w0, w1, RANDOM_ADDRESS, EVERYONE];
+        let parameters = [PASSIVE, i0, i1, w0, w1, RANDOM_ADDRESS, filter];
         self.command(opcode::SET_SCAN_PARAMETERS, &parameters).map(drop)
     }
 

@@ -114,6 +114,9 @@ events! {
     /// At the stop: what catching up took of the node, for itself and for others.
     Errands { signatures: u32, verifications: u32, sent: u32, sent_bytes: u32 } = "errands",
         "errands signatures={=u32} verifications={=u32} sent={=u32} sent_bytes={=u32}";
+    /// An outage begins: the node neither hears nor is heard. They count from 1.
+    Away { outage: u32 } = "away", "away outage={=u32}";
+    Back { outage: u32 } = "back", "back outage={=u32}";
 }
 
 /// A line that begins like an event, and is not one.

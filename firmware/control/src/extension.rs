@@ -6,7 +6,7 @@
 use serde::{Deserialize, Serialize, Serializer};
 
 use crate::frame::read_whole;
-use crate::{Command, Pacing, STATES_FEATURE, State};
+use crate::{Command, Outage, Pacing, STATES_FEATURE, State};
 
 /// Opens an extension's body, where a command has its position in [`Command`].
 const EXTENSION_CODE: u8 = 0x7F;
@@ -14,7 +14,10 @@ const EXTENSION_CODE: u8 = 0x7F;
 /// The ELF section that holds [`FEATURES`]. An image without it has none.
 pub const FEATURES_SECTION: &str = ".eesmr_features";
 /// What this version's image has, as words with spaces between them.
-pub const FEATURES: &str = "pacing";
+pub const FEATURES: &str = "outages long-steps pacing";
+/// The word of an image that accepts a schedule that
+/// [has long steps](eesmr_link::Schedule::has_long_steps).
+pub const LONG_STEPS_FEATURE: &str = "long-steps";
 
 /// Each is answered by [`Answer::Done`](crate::Answer::Done).
 // A variant's position is its code on the wire. New settings go in new variants.
@@ -27,6 +30,9 @@ pub enum Extension {
     /// the state with its marker high until any byte arrives, and then reports
     /// [`Finished`](crate::Report::Finished).
     Hold(State),
+    /// After `Configure`, which forgets it, and before or during the trial. It must not begin before
+    /// the last one ends, and the board holds only [`Outage::HELD`].
+    Outage(Outage),
 }
 
 impl Extension {
@@ -35,6 +41,7 @@ impl Extension {
         match self {
             Self::Pacing(_) => "pacing",
             Self::Hold(_) => STATES_FEATURE,
+            Self::Outage(_) => "outages",
         }
     }
 }

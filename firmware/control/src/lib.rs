@@ -35,6 +35,7 @@ mod extension;
 mod field;
 mod frame;
 mod image;
+mod outage;
 mod pacing;
 mod plan;
 mod report;
@@ -43,12 +44,13 @@ mod state;
 
 pub use command::Command;
 pub use event::{Event, MalformedEvent};
-pub use extension::{Extension, FEATURES, FEATURES_SECTION, Request};
+pub use extension::{Extension, FEATURES, FEATURES_SECTION, LONG_STEPS_FEATURE, Request};
 pub use field::{BlockHash, Counter};
 pub use frame::{Damage, Deframer, Frame, LEAD_IN_BYTES, MAX_DATA_BYTES, MAX_FRAME_BYTES, TooLong};
 pub use image::{ImageInfo, VERSION};
-pub use pacing::{Pacing, RendezvousPlan, plan_rendezvous};
-pub use plan::plan_link;
+pub use outage::Outage;
+pub use pacing::{Pacing, RendezvousPlan, plan_rendezvous, plan_rendezvous_in_bursts};
+pub use plan::{plan_link, plan_link_in_bursts};
 pub use report::{
     Answer, Fault, Hello, Progress, RadioFault, RadioIdentity, Refusal, Report, Summary,
 };

@@ -49,13 +49,25 @@ pub fn plan_rendezvous(
     config: &Config,
     pace: Pace,
 ) -> Result<RendezvousPlan, RendezvousError> {
+    plan_rendezvous_in_bursts(network, None, in_ring_order, config, pace)
+}
+
+/// As [`plan_rendezvous`], where losses come in spells that last `burst_us` on average.
+pub fn plan_rendezvous_in_bursts(
+    network: &Requirements<'_>,
+    burst_us: Option<u64>,
+    in_ring_order: bool,
+    config: &Config,
+    pace: Pace,
+) -> Result<RendezvousPlan, RendezvousError> {
     let sizing = config.turn_sizing();
     let largest_message_bytes = config.sizing().largest_message_bytes;
     let loads = sizing.urgent_bytes.map(|load| {
         load.into_iter().filter(|&bytes| bytes > 0).collect::<heapless::Vec<usize, 3>>()
     });
-    let turns = Turns::plan(
+    let turns = Turns::plan_in_bursts(
         &Requirements { largest_message_bytes, ..*network },
+        burst_us,
         &loads.each_ref().map(|load| load.as_slice()),
         in_ring_order,
     )?;

@@ -55,7 +55,7 @@ impl Framing<'_> {
     pub fn beacon_steps(self) -> u32 {
         match self.parity {
             // To miss this beacon costs a slot's listening but no message, so it may be less sure.
-            Some(_) => u32::from(self.schedule.redundancy).div_ceil(2) + LEAD_STEPS,
+            Some(_) => self.schedule.repeat_steps().div_ceil(2) + LEAD_STEPS,
             None => self.schedule.announcement_steps(),
         }
     }

@@ -10,6 +10,7 @@
 mod aim;
 mod assembly;
 mod backlog;
+mod bursts;
 mod clock;
 mod config;
 mod counters;
@@ -28,6 +29,7 @@ mod sender;
 mod timetable;
 mod turns;
 
+pub use bursts::Losses;
 pub use config::{Config, ConfigError, EVERYONE, MAX_NODES};
 pub use counters::Counters;
 pub use frame::{Address, FRAGMENT_BYTES, MessageId, Payload, RECIPIENTS_BYTES};

@@ -1,9 +1,10 @@
+use crate::bursts::{BURST_CHUNK_FRAGMENTS, Losses};
 use crate::clock::guard_us;
 use crate::config::{ConfigError, MAX_NODES, check_range};
 use crate::delta::sound_delta_us;
 use crate::frame::FRAGMENT_BYTES;
 use crate::framing::MAX_CHUNK_FRAGMENTS;
-use crate::reliability::{least_parity, least_redundancy};
+use crate::reliability::{any_of, least_parity, least_redundancy};
 use crate::schedule::{MAX_MESSAGE_BYTES, Schedule, Tuning};
 
 /// What an experiment asks of the link. Start from [`Requirements::new`].
@@ -105,8 +106,16 @@ impl Requirements<'_> {
     }
 
     pub fn plan(&self) -> Result<Plan, PlanError> {
+        self.plan_in_bursts(None)
+    }
+
+    /// As [`plan`](Self::plan), where losses come in spells that last `burst_us` on average.
+    ///
+    /// A given `redundancy` then decides the parity too, and the plan may fall short of
+    /// `reliability`. [`Losses::message_failure`] says what it gives.
+    pub fn plan_in_bursts(&self, burst_us: Option<u64>) -> Result<Plan, PlanError> {
         self.validate()?;
-        let mut schedule = self.coded_schedule()?;
+        let mut schedule = self.coded_schedule(burst_us)?;
         let steady_air_us = schedule.air_us_for(fragments(self.steady_message_bytes));
         let steady_slot_us = self.slot_around(steady_air_us, &schedule)?;
         schedule.slot_us = self.slot_us.unwrap_or(steady_slot_us);
@@ -155,7 +164,16 @@ impl Requirements<'_> {
     }
 
     /// The schedule but for its slot and guard.
-    pub(crate) fn coded_schedule(&self) -> Result<Schedule, PlanError> {
+    pub(crate) fn coded_schedule(&self, burst_us: Option<u64>) -> Result<Schedule, PlanError> {
+        let schedule = match burst_us {
+            None => self.coded_for_independent_losses()?,
+            Some(_) => self.coded_for_bursts(Losses::new(self.loss, burst_us))?,
+        };
+        schedule.validate_ranges()?;
+        Ok(schedule)
+    }
+
+    fn coded_for_independent_losses(&self) -> Result<Schedule, PlanError> {
         let allowed = self.allowed_failure();
         let redundancy = self.redundancy.or_else(|| least_redundancy(self.loss, self.k, allowed));
         let longest_chunk =
@@ -166,21 +184,55 @@ impl Requirements<'_> {
         } else {
             (MAX_CHUNK_FRAGMENTS as u8, 0)
         };
-        let schedule = Schedule {
+        Ok(Schedule {
+            chunk_fragments,
+            parity,
+            ..self.uncoded(redundancy.ok_or(self.too_lossy())?)
+        })
+    }
+
+    /// The steps grow with the redundancy, so it may be raised for the parity's sake.
+    fn coded_for_bursts(&self, losses: Losses) -> Result<Schedule, PlanError> {
+        let allowed = 1.0 - self.reliability;
+        let repeats_failure =
+            |schedule: &Schedule| any_of(self.k, losses.repeats_failure(schedule));
+        let coded = |schedule: Schedule| {
+            if !self.tuning.erasure {
+                return (schedule, repeats_failure(&schedule));
+            }
+            let chunk_fragments =
+                fragments(self.steady_message_bytes).min(BURST_CHUNK_FRAGMENTS.into()) as u8;
+            let (parity, failure) = losses.parity(&schedule, chunk_fragments, (self.k, allowed));
+            (Schedule { chunk_fragments, parity, ..schedule }, failure)
+        };
+        if let Some(redundancy) = self.redundancy {
+            let schedule = self.uncoded(redundancy);
+            schedule.validate_ranges()?;
+            return Ok(coded(schedule).0);
+        }
+        self.uncoded(1).validate_ranges()?;
+        (1..=u8::MAX)
+            .map(|redundancy| self.uncoded(redundancy))
+            .filter(|schedule| repeats_failure(schedule) <= self.allowed_failure())
+            .map(coded)
+            .find_map(|(schedule, failure)| (failure <= allowed).then_some(schedule))
+            .ok_or(self.too_lossy())
+    }
+
+    fn uncoded(&self, redundancy: u8) -> Schedule {
+        Schedule {
             nodes: self.nodes,
             slot_us: 0,
             guard_us: 0,
-            redundancy: redundancy.ok_or(self.too_lossy())?,
-            chunk_fragments,
-            parity,
+            redundancy,
+            chunk_fragments: MAX_CHUNK_FRAGMENTS as u8,
+            parity: 0,
             drift_ppm: self.drift_ppm,
             latency_us: self.latency_us,
             barrier_us: self.barrier_us,
             largest_message_bytes: self.longest_bytes() as u16,
             tuning: self.tuning,
-        };
-        schedule.validate_ranges()?;
-        Ok(schedule)
+        }
     }
 
     /// The shortest slot, in whole milliseconds, that leaves `air_us` beside its guard. The guard

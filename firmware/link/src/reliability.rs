@@ -1,7 +1,7 @@
-//! Redundancy from the loss rate. Losses are taken as independent.
+//! Redundancy from the loss rate. Losses are taken as independent; `bursts` has the other case.
 
 use crate::erasure::MAX_SYMBOLS;
-use crate::schedule::MAX_REDUNDANCY;
+use crate::schedule::MAX_SHORT_REDUNDANCY;
 
 /// The chance that one of `k` listeners misses all of `events` advertising events.
 pub fn kcast_failure(loss: f64, k: u8, events: u8) -> f64 {
@@ -9,7 +9,7 @@ pub fn kcast_failure(loss: f64, k: u8, events: u8) -> f64 {
 }
 
 pub(crate) fn least_redundancy(loss: f64, k: u8, allowed: f64) -> Option<u8> {
-    (1..=MAX_REDUNDANCY).find(|&events| kcast_failure(loss, k, events) <= allowed)
+    (1..=MAX_SHORT_REDUNDANCY).find(|&events| kcast_failure(loss, k, events) <= allowed)
 }
 
 /// Each symbol is sure of only one advertising event.
@@ -31,10 +31,10 @@ fn more_lost_than(tolerated: u8, sent: u8, loss: f64) -> f64 {
 }
 
 /// 1 - (1 - chance)^count, without the cancellation.
-fn any_of(count: u8, chance: f64) -> f64 {
+pub(crate) fn any_of(count: u8, chance: f64) -> f64 {
     (0..count).fold(0.0, |so_far, _| so_far + (1.0 - so_far) * chance)
 }
 
-fn power(base: f64, exponent: u8) -> f64 {
+pub(crate) fn power(base: f64, exponent: u8) -> f64 {
     (0..exponent).fold(1.0, |product, _| product * base)
 }

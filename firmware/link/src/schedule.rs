@@ -16,7 +16,10 @@ pub(crate) const ADVERT_EVENT_US: u32 = 2_000;
 /// An announcement lasts this much longer than its redundancy needs, so that a listener who is
 /// unsure of the sender's clock may wake late rather than early. Listening is what costs.
 pub(crate) const LEAD_STEPS: u32 = 1;
-pub(crate) const MAX_REDUNDANCY: u8 = 60;
+/// Up to this redundancy, a step of a link that announces is one advertising event long.
+pub(crate) const MAX_SHORT_REDUNDANCY: u8 = 60;
+/// Beyond it the steps grow, so that this many hold the redundancy and a chunk's symbols outlast it.
+const LONG_STEPS: u32 = 40;
 /// Keeps a queue within 16-bit offsets.
 pub(crate) const MAX_MESSAGE_BYTES: u64 = 30_000;
 /// What a queued message takes beside its bytes.
@@ -84,6 +87,11 @@ impl Schedule {
         self.share_bytes().saturating_mul(in_neighbours.saturating_add(1))
     }
 
+    /// Whether the redundancy is more than the images of version 0.1.0 accept.
+    pub fn has_long_steps(&self) -> bool {
+        self.redundancy > MAX_SHORT_REDUNDANCY
+    }
+
     pub fn validate(&self) -> Result<(), ConfigError> {
         self.validate_ranges()?;
         let least_us = u64::from(self.guard_us) + self.air_us_for(1);
@@ -96,7 +104,7 @@ impl Schedule {
     pub(crate) fn validate_ranges(&self) -> Result<(), ConfigError> {
         let most_parity = MAX_SYMBOLS.saturating_sub(self.chunk_fragments);
         check_range("nodes", self.nodes, 1, MAX_NODES as u64)?;
-        check_range("redundancy", self.redundancy, 1, MAX_REDUNDANCY.into())?;
+        check_range("redundancy", self.redundancy, 1, u8::MAX.into())?;
         check_range("chunk_fragments", self.chunk_fragments, 1, MAX_SYMBOLS.into())?;
         check_range("parity", self.parity, 0, most_parity.into())?;
         check_range("drift_ppm", self.drift_ppm, 0, 20_000)?;
@@ -114,8 +122,21 @@ impl Schedule {
 
     /// How long one payload stays in the radio.
     pub(crate) fn step_us(&self) -> u32 {
-        let events = if self.tuning.announces() { 1 } else { u32::from(self.redundancy) };
-        (events * ADVERT_GAP_US).saturating_add(self.latency_us)
+        (self.step_events() * ADVERT_GAP_US).saturating_add(self.latency_us)
+    }
+
+    /// The least number of advertising events in a step.
+    pub(crate) fn step_events(&self) -> u32 {
+        match (self.tuning.announces(), self.has_long_steps()) {
+            (false, _) => self.redundancy.into(),
+            (true, false) => 1,
+            (true, true) => u32::from(self.redundancy).div_ceil(LONG_STEPS),
+        }
+    }
+
+    /// The steps that give a payload its redundancy.
+    pub(crate) fn repeat_steps(&self) -> u32 {
+        u32::from(self.redundancy).div_ceil(self.step_events().max(1))
     }
 
     pub(crate) fn air_us(&self) -> u32 {
@@ -127,12 +148,12 @@ impl Schedule {
     }
 
     pub(crate) fn announcement_steps(&self) -> u32 {
-        u32::from(self.redundancy) + LEAD_STEPS
+        self.repeat_steps() + LEAD_STEPS
     }
 
     /// The steps for which one symbol of a chunk is repeated.
     pub(crate) fn symbol_steps(&self) -> u32 {
-        if self.tuning.erasure { 1 } else { u32::from(self.redundancy).max(1) }
+        if self.tuning.erasure { 1 } else { self.repeat_steps().max(1) }
     }
 
     pub(crate) fn parity_steps(&self) -> u32 {

@@ -1,6 +1,7 @@
 //! Planning `link: rendezvous`.
 
 use crate::backlog::waiting_cycles;
+use crate::bursts::Losses;
 use crate::clock::{creep_us, sighting_error_us, tail_us};
 use crate::config::check_range;
 use crate::frame::{FRAGMENT_BYTES, MAX_STEPS, RECIPIENTS_BYTES};
@@ -42,12 +43,22 @@ impl Turns {
         loads: &[&[usize]],
         in_ring_order: bool,
     ) -> Result<Self, RendezvousError> {
+        Self::plan_in_bursts(requirements, None, loads, in_ring_order)
+    }
+
+    /// As [`plan`](Self::plan), with the bursts of [`Requirements::plan_in_bursts`].
+    pub fn plan_in_bursts(
+        requirements: &Requirements,
+        burst_us: Option<u64>,
+        loads: &[&[usize]],
+        in_ring_order: bool,
+    ) -> Result<Self, RendezvousError> {
         if !requirements.tuning.announces() {
             return Err(RendezvousError::NoAnnouncements);
         }
         let lengths = loads.iter().copied().flatten().copied();
         let longest_bytes = lengths.fold(requirements.largest_message_bytes, usize::max);
-        let (unguarded, parity) = coding(requirements, longest_bytes)?;
+        let (unguarded, parity) = coding(requirements, burst_us, longest_bytes)?;
         let hops = requirements.hops.max(1);
         let mut turns = Self {
             unguarded,
@@ -281,6 +292,7 @@ impl Turns {
 /// The schedule but for its slot and guard, and the parity for each size of chunk.
 fn coding(
     requirements: &Requirements,
+    burst_us: Option<u64>,
     longest_bytes: usize,
 ) -> Result<(Schedule, ParityTable), PlanError> {
     let mut requirements = Requirements {
@@ -294,7 +306,7 @@ fn coding(
     requirements.steady_message_bytes =
         (longest_bytes + RECIPIENTS_BYTES).min(MAX_CHUNK_FRAGMENTS * FRAGMENT_BYTES);
     let largest_message_bytes = longest_bytes as u16;
-    let schedule = Schedule { largest_message_bytes, ..requirements.coded_schedule()? };
+    let schedule = Schedule { largest_message_bytes, ..requirements.coded_schedule(burst_us)? };
     let mut table = [0; MAX_CHUNK_FRAGMENTS];
     if schedule.tuning.erasure {
         let Requirements { loss, k, reliability, .. } = requirements;
@@ -302,7 +314,12 @@ fn coding(
         let left = 1.0 - reliability - kcast_failure(loss, k, schedule.redundancy);
         let allowed = left.max(requirements.allowed_failure());
         for (fragments, parity) in (1..=schedule.chunk_fragments).zip(&mut table) {
-            *parity = least_parity(loss, k, fragments, allowed).unwrap_or(schedule.parity);
+            *parity = if burst_us.is_some() {
+                let losses = Losses::new(loss, burst_us);
+                losses.parity(&schedule, fragments, (k, 1.0 - reliability)).0.min(schedule.parity)
+            } else {
+                least_parity(loss, k, fragments, allowed).unwrap_or(schedule.parity)
+            };
         }
     }
     Ok((schedule, table))

@@ -12,6 +12,7 @@ mod inbox;
 mod kcasts;
 mod measured;
 mod node;
+mod outages;
 mod phases;
 mod primitives;
 mod radio;

@@ -2,12 +2,13 @@
 
 use eesmr_consensus::{NodeId, NodeSet, Role};
 use eesmr_control::{
-    Answer, Command, Extension, Fault, Hello, POOL_BYTES, Pacing, RadioIdentity, Refusal, Report,
-    Request, Setup, Summary, VERSION, Workload,
+    Answer, Command, Extension, Fault, Hello, Outage, POOL_BYTES, PREAMBLE_US, Pacing,
+    RadioIdentity, Refusal, Report, Request, Setup, Summary, VERSION, Workload,
 };
 use eesmr_crypto::{KeyRing, Scheme, sha256};
 
 use crate::inbox::Inbox;
+use crate::outages::Outages;
 use crate::signal::Signal;
 use crate::trial::{Opening, Trial};
 use crate::{Board, NEVER};
@@ -35,6 +36,7 @@ struct Session<'m> {
     run_id: Option<u64>,
     setup: Option<Setup>,
     pacing: Pacing,
+    outages: Outages,
     role: Option<Role>,
     signal: Option<Signal>,
     trial: Option<Trial<'m>>,
@@ -51,6 +53,7 @@ impl<'m> Node<'m> {
             run_id: None,
             setup: None,
             pacing: Pacing::default(),
+            outages: Outages::default(),
             role: None,
             signal: None,
             trial: None,
@@ -66,6 +69,7 @@ impl<'m> Node<'m> {
         self.inbox.serve(board, |board, request, damaged| match request {
             Request::Command(command) => self.session.obey(board, command, damaged),
             Request::Extension(Extension::Pacing(pacing)) => self.session.set_pacing(pacing),
+            Request::Extension(Extension::Outage(outage)) => self.session.add_outage(outage),
             _ => Err(Refusal::UnknownCommand),
         });
         self.session.poll(board)
@@ -87,7 +91,8 @@ impl<'m> Session<'m> {
             self.signal = None;
             board.report(Report::Finished);
         }
-        self.trial.as_mut().map_or(NEVER, |trial| trial.poll(board, self.keys))
+        let Some(trial) = &mut self.trial else { return NEVER };
+        trial.poll(board, self.keys).min(self.outages.poll(board))
     }
 
     fn obey(
@@ -166,6 +171,7 @@ impl<'m> Session<'m> {
         self.run_id.ok_or(Refusal::NotGreeted)?;
         setup.check().map_err(|_| Refusal::BadSetup)?;
         (self.setup, self.pacing, self.role) = (Some(setup), Pacing::default(), None);
+        self.outages = Outages::default();
         self.keys.reset(setup.scheme);
         self.reset_radio(board).map(drop)
     }
@@ -176,6 +182,13 @@ impl<'m> Session<'m> {
         }
         self.pacing = pacing;
         Ok(Answer::Done)
+    }
+
+    fn add_outage(&mut self, outage: Outage) -> Result<Answer, Refusal> {
+        if self.trial.is_none() {
+            self.configured()?;
+        }
+        self.outages.add(outage).map(|()| Answer::Done)
     }
 
     fn load_public_key(&mut self, node: NodeId, key: &[u8]) -> Result<(), Refusal> {
@@ -202,6 +215,7 @@ impl<'m> Session<'m> {
         self.check_keys(&setup)?;
         let pool = self.pool.take().ok_or(Refusal::AlreadyStarted)?;
         let opening = Opening { run_id, time_us };
+        self.outages.start_at(time_us + PREAMBLE_US);
         let trial = Trial::open(&mut self.trial, board, &setup, &self.pacing, opening, pool);
         trial.ok_or(Refusal::BadSetup)?.set_role(self.role);
         Ok(())

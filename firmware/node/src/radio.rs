@@ -11,6 +11,8 @@ use crate::{Board, NEVER};
 
 /// How long the scanner stays on one of the three channels.
 const SCAN_WINDOW_US: u32 = 500_000;
+/// An address begins with its node's number, and no number has this bit.
+const AWAY_BIT: u8 = 0x80;
 /// After this many adverts in a row the main loop gets a turn, however busy the air is.
 const MAX_ADVERTS_PER_SERVICE: usize = 32;
 const MAIN_LOOP_TURN_US: u64 = 1_000;
@@ -24,6 +26,8 @@ pub struct RadioTask<'m, T> {
     is_ending: bool,
     /// Those of a link that has ended.
     final_counters: Counters,
+    /// What the link's adverts come from.
+    address: Address,
     /// What the chip is doing.
     applied: Radio,
     /// Messages that this node has, and so need not hear again.
@@ -56,6 +60,7 @@ impl<'m, T: Transport> RadioTask<'m, T> {
             link: None,
             is_ending: false,
             final_counters: Counters::default(),
+            address: Address::default(),
             applied: Radio::default(),
             held: HistoryBuf::new(),
             awaited_echoes: Deque::new(),
@@ -161,8 +166,9 @@ impl<'m, T: Transport> RadioTask<'m, T> {
     pub(crate) fn reset(&mut self, address: Option<Address>) -> Result<RadioIdentity, RadioFault> {
         (self.applied, self.fault) = (Radio::default(), None);
         let identity = self.driver.initialise().map_err(radio_fault)?;
+        self.address = address.unwrap_or(identity.address);
         self.driver
-            .set_address(address.unwrap_or(identity.address))
+            .set_address(self.address)
             .and_then(|()| self.driver.configure_advertising(ADVERT_INTERVAL_US))
             .and_then(|()| self.driver.configure_scanning(SCAN_WINDOW_US, SCAN_WINDOW_US))
             .map_err(radio_fault)?;
@@ -175,6 +181,26 @@ impl<'m, T: Transport> RadioTask<'m, T> {
 
     pub(crate) fn attach(&mut self, link: Link<&'m mut [u8]>) {
         self.link = Some(link);
+    }
+
+    /// Out of range, the chip scans and advertises as the link asks, and so draws what it would.
+    /// But it reports no advert, and sends from an address that is no node's.
+    ///
+    /// The chip takes these settings only at rest. The next [`service`](Self::service) wakes it.
+    pub(crate) fn set_away(&mut self, is_away: bool) {
+        self.set_scanning(false);
+        if self.fault.is_some() {
+            return;
+        }
+        let mut address = self.address;
+        let scanning = if is_away {
+            address[0] |= AWAY_BIT;
+            self.driver.configure_deaf_scanning(SCAN_WINDOW_US, SCAN_WINDOW_US)
+        } else {
+            self.driver.configure_scanning(SCAN_WINDOW_US, SCAN_WINDOW_US)
+        };
+        self.fault =
+            scanning.and_then(|()| self.driver.set_address(address)).err().map(radio_fault);
     }
 
     /// Scans or rests, when no link is attached.

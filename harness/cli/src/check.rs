@@ -106,6 +106,7 @@ fn trial_json(trial: &Trial, spec: &RackSpec) -> serde_json::Value {
         "steady_delta_s": steady_delta_s(trial),
         "block_period_s": period_s(trial),
         "redundancy": trial.schedule.redundancy,
+        "kcast_reliability": trial.kcast_reliability(),
         "expected_s": trial.expected_duration().as_secs_f64(),
         "timeout_s": trial.timeout.as_secs_f64(),
         "warnings": spec.warnings(trial),

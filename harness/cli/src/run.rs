@@ -10,7 +10,7 @@ use std::time::SystemTime;
 
 use anyhow::{Result, ensure};
 use eesmr_analysis::Analyzer;
-use eesmr_control::Extension;
+use eesmr_control::{Extension, LONG_STEPS_FEATURE};
 use eesmr_experiment::{Experiment, Firmware, file_name};
 use eesmr_image::{Image, Origin};
 use eesmr_rack::RackSpec;
@@ -119,6 +119,20 @@ fn check_features(experiment: &Experiment, image: &Image) -> Result<()> {
             "trial {} needs `block_period`, `commit_wait` or `link: rendezvous`, and one of the \
              run's images is older than those. Use a newer firmware, or leave those keys out",
             trial.id
+        );
+        let outage = (0..trial.nodes()).find_map(|node| trial.outages(node).pop());
+        ensure!(
+            outage.is_none_or(|outage| image.supports(Extension::Outage(outage).feature())),
+            "trial {} has `outages`, and one of the run's images is older than those. Use a newer \
+             firmware, or leave that key out",
+            trial.id
+        );
+        ensure!(
+            !trial.schedule.has_long_steps() || image.supports(LONG_STEPS_FEATURE),
+            "trial {} needs a redundancy of {}, and one of the run's images is older and takes at \
+             most 60. Use a newer firmware, or `redundancy: 60`",
+            trial.id,
+            trial.schedule.redundancy
         );
     }
     Ok(())

@@ -5,7 +5,7 @@ use eesmr_signal::BoardSink;
 
 use crate::chip::{Activity, Chip, RAM_BYTES, ResetCause};
 use crate::meter::Meter;
-use crate::radio::{Advert, Radio};
+use crate::radio::{Advert, Air, Link, Radio};
 use crate::seed::Seed;
 use crate::time::{NEVER, Picos};
 use crate::{Error, RackConfig, Rail, Reason, Truth};
@@ -37,7 +37,8 @@ pub(crate) struct Board {
 
 impl Board {
     pub fn new(index: usize, config: &RackConfig, seed: Seed, flash: Flash) -> Self {
-        let radio = Radio::new(index, config.profile.radio.clone(), config.air_loss, seed.child(0));
+        let links = Air::new(config.air_loss).links_to(index, config.boards.len());
+        let radio = Radio::new(index, config.profile.radio.clone(), links, seed.child(0));
         let mut board = Self {
             index,
             cpu: Cpu::new(flash, RAM_BYTES),
@@ -238,6 +239,10 @@ impl Board {
     /// When the oldest byte that the host has yet to take was complete.
     pub fn first_output(&self) -> Picos {
         self.chip.line.first_output()
+    }
+
+    pub fn set_links(&mut self, links: Vec<Link>) {
+        self.chip.radio.links = links;
     }
 
     pub fn take_adverts(&mut self, adverts: &mut Vec<Advert>) {

@@ -11,7 +11,7 @@ use crate::chip::FLASH_BYTES;
 use crate::radio::{self, Advert};
 use crate::seed::Seed;
 use crate::time::{self, MILLISECOND, NEVER, Picos};
-use crate::{ConfigError, Error, RackConfig, Rail, Recording, Truth};
+use crate::{Air, ConfigError, Error, RackConfig, Rail, Recording, Truth};
 
 /// Boards run one after another for this long. It is also the period of a USB frame.
 const FRAME: Picos = MILLISECOND;
@@ -44,6 +44,16 @@ impl Rack {
 
     pub fn now(&self) -> Duration {
         time::to_duration(self.now)
+    }
+
+    /// Replaces the configuration's `air_loss` from now on.
+    pub fn set_air(&mut self, air: &Air) -> Result<(), ConfigError> {
+        air.validate()?;
+        for board in 0..self.boards.len() {
+            let links = air.links_to(board, self.boards.len());
+            self.act(board, |board| board.set_links(links));
+        }
+        Ok(())
     }
 
     /// Runs every board up to `time`, or to the end of the millisecond in which one stops.

@@ -14,14 +14,14 @@ use crate::resolve::key;
 
 named!(pub(crate) BatteryName(Battery), "battery", Battery::NAMED.iter().copied());
 
-#[derive(Debug, JsonSchema)]
+#[derive(Debug, Clone, JsonSchema)]
 #[schemars(untagged)]
 pub(crate) enum BatteryEntry {
     Named(BatteryName),
     Described(Description),
 }
 
-#[derive(Debug, Deserialize, JsonSchema)]
+#[derive(Debug, Clone, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub(crate) struct Description {
     /// The usable charge.

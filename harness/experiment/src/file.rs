@@ -19,7 +19,7 @@ pub(crate) const WHOLE_FILE_KEYS: [&str; 7] =
     ["format", "name", "description", "firmware", "sweep", "cases", "plots"];
 
 /// An eesmr experiment.
-#[derive(Debug, Deserialize, Serialize, JsonSchema)]
+#[derive(Debug, Clone, Deserialize, Serialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub(crate) struct File {
     /// The version of the file format, 1.
@@ -82,6 +82,13 @@ pub(crate) struct File {
     pub link: Option<LinkName>,
     /// The stated chance that a listener misses one advertising event. Default 10%.
     pub loss: Option<Ratio>,
+    /// The mean length of a spell of loss. Default, or with 0, independent losses.
+    #[serde(rename(serialize = "burst_s"))]
+    pub burst: Option<Seconds>,
+    /// The links whose loss is another than `loss`. All links are planned for the worst.
+    pub link_loss: Option<Vec<LinkLossEntry>>,
+    /// Times in which a node neither hears nor is heard. It stays a correct node.
+    pub outages: Option<Vec<OutageEntry>>,
     /// The chance that a k-cast reaches all its listeners. Default 99.99%.
     pub reliability: Option<Ratio>,
     /// The least number of adverts for each fragment. Default what `reliability` needs.
@@ -131,7 +138,7 @@ pub(crate) struct File {
     pub uplink: Option<UplinkName>,
 }
 
-#[derive(Debug, Deserialize, Serialize, JsonSchema)]
+#[derive(Debug, Clone, Deserialize, Serialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub(crate) struct FirmwareEntry {
     /// A checkout of eesmr, or its firmware folder.
@@ -142,7 +149,7 @@ pub(crate) struct FirmwareEntry {
     pub elf: Option<PathBuf>,
 }
 
-#[derive(Debug, Deserialize, Serialize, JsonSchema)]
+#[derive(Debug, Clone, Deserialize, Serialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub(crate) struct KCastEntry {
     pub from: usize,
@@ -150,7 +157,7 @@ pub(crate) struct KCastEntry {
     pub to: Vec<usize>,
 }
 
-#[derive(Debug, Deserialize, Serialize, JsonSchema)]
+#[derive(Debug, Clone, Deserialize, Serialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub(crate) struct RoleEntry {
     pub node: u8,
@@ -161,6 +168,27 @@ pub(crate) struct RoleEntry {
     pub round: Option<u32>,
     /// Send the role over serial this long after the protocol starts, not beforehand.
     pub at: Option<Seconds>,
+}
+
+#[derive(Debug, Clone, Deserialize, Serialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct LinkLossEntry {
+    /// The sender.
+    pub from: u8,
+    /// The listener. The other direction is a link of its own.
+    pub to: u8,
+    pub loss: Ratio,
+}
+
+#[derive(Debug, Clone, Deserialize, Serialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct OutageEntry {
+    pub node: u8,
+    /// It begins this long after the protocol starts.
+    pub at: Seconds,
+    /// How long it lasts.
+    #[serde(rename = "for")]
+    pub length: Seconds,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]

@@ -10,12 +10,14 @@
 //! # Ok::<(), eesmr_yaml::Diagnostic>(())
 //! ```
 
+mod air;
 mod battery;
 mod budgets;
 mod expand;
 mod file;
 mod metering;
 mod network;
+mod outages;
 mod pacing;
 pub mod plot;
 mod resolve;

@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use eesmr_consensus::{Pace, Protocol};
-use eesmr_control::{Pacing, RendezvousPlan, plan_rendezvous};
+use eesmr_control::{Pacing, RendezvousPlan, plan_rendezvous_in_bursts};
 use eesmr_link::{RendezvousError, Requirements};
 use eesmr_topology::Topology;
 use eesmr_yaml::Diagnostic;
@@ -25,7 +25,7 @@ impl Trial {
     /// What the boards are told beside their [`setup`](Self::setup), if anything.
     // It follows from the other fields, since a new one would break callers that build a trial.
     pub fn pacing(&self) -> Option<Pacing> {
-        let pacing = match self.plan_rendezvous() {
+        let pacing = match self.plan_rendezvous(Some(self.schedule.redundancy)) {
             Some(plan) => plan.ok()?.pacing,
             None => Pacing::new(self.pace()),
         };
@@ -53,8 +53,15 @@ impl Trial {
         Some(self.proposals().saturating_add(delay))
     }
 
-    fn number(&self, key: &str) -> Option<f64> {
-        self.params.get(key)?.as_f64()
+    /// The board time in which the protocol's clock is sure to advance by `protocol_us`.
+    pub(crate) fn board_time(&self, protocol_us: u64) -> Duration {
+        let pace = self.pacing().unwrap_or_default().pace;
+        match pace.period_us.zip(self.proposal_period()) {
+            Some((awake_us, period)) => {
+                period.saturating_mul(protocol_us.div_ceil(awake_us).try_into().unwrap_or(u32::MAX))
+            }
+            None => Duration::from_micros(protocol_us),
+        }
     }
 
     fn micros(&self, key: &str) -> Option<u64> {
@@ -71,7 +78,10 @@ impl Trial {
     }
 
     /// `None` on another link, and for the trusted node's protocol, which leaves the radio off.
-    fn plan_rendezvous(&self) -> Option<Result<RendezvousPlan, RendezvousError>> {
+    fn plan_rendezvous(
+        &self,
+        redundancy: Option<u8>,
+    ) -> Option<Result<RendezvousPlan, RendezvousError>> {
         let is_asked = *self.params.get("link")? == LinkName(LinkKind::Rendezvous).name();
         if !is_asked || self.consensus.protocol == Protocol::TrustedNode {
             return None;
@@ -82,16 +92,23 @@ impl Trial {
         let in_ring_order = forward_hops(&self.topology, config.faults);
         let network = Requirements {
             hops: in_ring_order.unwrap_or(usual.hops),
-            loss: self.loss,
+            loss: self.planned_loss(),
             reliability: self.number("reliability").unwrap_or(usual.reliability),
             drift_ppm: schedule.drift_ppm,
             busy_us: timing::longest_work_us(&sizing, self.scheme).saturating_add(TURN_SLACK_US),
             tuning: schedule.tuning,
-            redundancy: self.number("redundancy").map(|events| events as u8),
+            redundancy,
             slot_us: self.micros("slot").map(|slot_us| slot_us as u32),
             ..usual
         };
-        Some(plan_rendezvous(&network, in_ring_order.is_some(), config, self.pace()))
+        let burst_us = self.burst().map(|burst| burst.as_micros() as u64);
+        Some(plan_rendezvous_in_bursts(
+            &network,
+            burst_us,
+            in_ring_order.is_some(),
+            config,
+            self.pace(),
+        ))
     }
 }
 
@@ -125,7 +142,7 @@ pub(crate) fn apply(
         return Err(variant.error(key("block_period"), cause, "use a shorter period"));
     }
     let mut pace = trial.pace();
-    if let Some(plan) = trial.plan_rendezvous() {
+    if let Some(plan) = trial.plan_rendezvous(file.redundancy) {
         let plan = plan.map_err(|error| rendezvous_error(variant, file, trial, error))?;
         (trial.schedule, pace, sound_delta_us) = (plan.schedule, plan.pacing.pace, plan.delta_us);
         if file.delta.is_none() {
@@ -145,13 +162,7 @@ pub(crate) fn apply(
 /// The board time by which every correct node must have committed, with a Δ of `delta_us`.
 pub(crate) fn deadline(trial: &Trial, delta_us: u64) -> Duration {
     let pace = trial.pacing().unwrap_or_default().pace;
-    let deadline_us = pace.deadline_us(&eesmr_consensus::Config { delta_us, ..trial.consensus });
-    match pace.period_us.zip(trial.proposal_period()) {
-        Some((awake_us, period)) => {
-            period.saturating_mul(deadline_us.div_ceil(awake_us).try_into().unwrap_or(u32::MAX))
-        }
-        None => Duration::from_micros(deadline_us),
-    }
+    trial.board_time(pace.deadline_us(&eesmr_consensus::Config { delta_us, ..trial.consensus }))
 }
 
 fn rendezvous_error(

@@ -9,7 +9,7 @@ use serde_json::{Value, json};
 use crate::expand::Variant;
 use crate::file::{File, Kind, LinkKind, LinkName, ProtocolName, SchemeName};
 use crate::network::{self, Network};
-use crate::{Trial, pacing, roles, timing, workload};
+use crate::{Trial, air, outages, pacing, roles, timing, workload};
 
 const MAX_BLOCKS: u32 = 100_000;
 /// Keys that say how to run or judge a trial, and not what it is.
@@ -35,24 +35,34 @@ pub(crate) fn trial(variant: &Variant<'_>) -> Result<(Trial, u32), Diagnostic> {
     let file = variant.settings()?;
     let kind = file.workload.map_or(Kind::Consensus, |name| name.0);
     workload::check_keys(variant, &file, kind)?;
-    let trial = match kind {
-        Kind::Consensus => consensus(variant, &file),
-        Kind::Primitives => workload::primitives(variant, &file),
-        Kind::Kcasts => workload::kcasts(variant, &file),
-    }?;
+    air::check_losses(variant, &file)?;
+    let mut trial = air::plan(variant, &file, |file| fitting(variant, file, kind))?;
+    air::check_links(variant, &file, &trial)?;
+    outages::check(variant, &file, &mut trial)?;
     crate::battery::check(variant, file.battery.as_ref())?;
     let trial = Trial { budgets: crate::budgets::resolve(variant, &file)?, ..trial };
     crate::metering::check(variant, &trial)?;
+    Ok((trial, count(variant, "repeat", file.repeat.unwrap_or(1), crate::MAX_TRIALS as u32)?))
+}
+
+/// The trial of these settings, if the boards can hold it.
+fn fitting(variant: &Variant<'_>, file: &File, kind: Kind) -> Result<Trial, Diagnostic> {
+    let trial = match kind {
+        Kind::Consensus => consensus(variant, file),
+        Kind::Primitives => workload::primitives(variant, file),
+        Kind::Kcasts => workload::kcasts(variant, file),
+    }?;
     for node in 0..trial.nodes() {
         let fits = trial.setup(node, 0).check();
-        fits.map_err(|error| variant.advice(key(size_key(&file)), &error.to_string()))?;
+        fits.map_err(|error| variant.advice(key(size_key(file)), &error.to_string()))?;
     }
-    Ok((trial, count(variant, "repeat", file.repeat.unwrap_or(1), crate::MAX_TRIALS as u32)?))
+    Ok(trial)
 }
 
 fn consensus(variant: &Variant<'_>, file: &File) -> Result<Trial, Diagnostic> {
     let network = network::resolve(variant, file)?;
     let roles = roles::resolve(variant, file.roles.as_deref().unwrap_or_default(), &network)?;
+    outages::check_entries(variant, file, network.nodes)?;
     let scheme = file.signature.map(|name| name.0).unwrap_or_default();
     let seed = file.seed.unwrap_or(1);
     let mut consensus = Config {

@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use eesmr_consensus::Sizing;
-use eesmr_control::plan_link;
+use eesmr_control::plan_link_in_bursts;
 use eesmr_crypto::Scheme;
 use eesmr_link::{ConfigError, Plan, PlanError, Requirements, Tuning, kcast_failure};
 use eesmr_topology::Topology;
@@ -13,7 +13,7 @@ use crate::expand::Variant;
 use crate::file::{File, LinkKind};
 use crate::network::Network;
 use crate::resolve::{key, size_key};
-use crate::{Trial, pacing};
+use crate::{Trial, air, outages, pacing};
 
 pub(crate) const LONGEST: Duration = Duration::from_secs(365 * 24 * 3600);
 const LONGEST_SLOT: Duration = Duration::from_secs(3600);
@@ -40,18 +40,19 @@ pub(crate) fn derive(
         delta_us: duration(variant, key("delta"), file.delta, LONGEST)?.map(micros),
         ..link(file, usual)
     };
-    let plan =
-        plan_link(&requirements, sizing).map_err(|error| link_error(variant, file, error))?;
+    let burst_us = air::burst_us(file.burst);
+    let plan = plan_link_in_bursts(&requirements, burst_us, sizing)
+        .map_err(|error| link_error(variant, file, error))?;
 
     let mut warnings = Vec::new();
     let failure = kcast_failure(requirements.loss, requirements.k, plan.schedule.redundancy);
-    if file.redundancy.is_some() && failure > 1.0 - requirements.reliability {
+    if file.redundancy.is_some() && burst_us.is_none() && failure > 1.0 - requirements.reliability {
         warnings.push(format!(
             "with this `redundancy`, up to {:.2}% of k-casts fail, so safety is not assured",
             100.0 * failure
         ));
     }
-    Ok(Timing { plan, loss: requirements.loss, warnings })
+    Ok(Timing { plan, loss: loss(file), warnings })
 }
 
 /// Holds the trial's Δ against the one that its link derived, and sets its timeout.
@@ -70,7 +71,8 @@ pub(crate) fn set_deadline(
         ));
     }
     // A Δ that is too short must not shorten the wait for messages that are merely slow.
-    let bound = pacing::deadline(trial, delta_us.max(sound_delta_us));
+    let delta_us = delta_us.max(sound_delta_us);
+    let bound = outages::deadline(trial, pacing::deadline(trial, delta_us), delta_us);
     trial.timeout = duration(variant, key("timeout"), file.timeout, LONGEST)?.unwrap_or(bound);
     Ok(())
 }
@@ -96,13 +98,22 @@ pub(crate) fn network(
 /// Lays the file's link settings over `usual`.
 pub(crate) fn link<'a>(file: &File, usual: Requirements<'a>) -> Requirements<'a> {
     Requirements {
-        loss: file.loss.map_or(usual.loss, |loss| loss.0),
-        reliability: file.reliability.map_or(usual.reliability, |reliability| reliability.0),
+        loss: file.link_loss.iter().flatten().map(|link| link.loss.0).fold(loss(file), f64::max),
+        reliability: reliability(file),
         redundancy: file.redundancy,
         drift_ppm: file.drift.map_or(usual.drift_ppm, |drift| (drift.0 * 1e6).round() as u32),
         tuning: tuning(file),
         ..usual
     }
+}
+
+/// Of the links that `link_loss` does not list.
+pub(crate) fn loss(file: &File) -> f64 {
+    file.loss.map_or(Requirements::new(2, 1, 1).loss, |loss| loss.0)
+}
+
+pub(crate) fn reliability(file: &File) -> f64 {
+    file.reliability.map_or(Requirements::new(2, 1, 1).reliability, |reliability| reliability.0)
 }
 
 /// Verifying a largest message that is all signatures, and signing two replies.
@@ -144,6 +155,7 @@ fn tuning(file: &File) -> Tuning {
 pub(crate) fn link_error(variant: &Variant<'_>, file: &File, error: PlanError) -> Diagnostic {
     let name = match error {
         PlanError::Probability { name, .. } => name,
+        PlanError::TooLossy { loss: worst, .. } if worst > loss(file) => "link_loss",
         PlanError::TooLossy { .. } => "loss",
         PlanError::TooMuchDrift { .. } => "drift",
         PlanError::Config(ConfigError::OutOfRange { name: "drift_ppm", .. }) => "drift",

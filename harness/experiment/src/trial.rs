@@ -1,12 +1,13 @@
 use std::collections::BTreeMap;
 use std::time::Duration;
 
-use eesmr_consensus::{Config, NodeSet};
+use eesmr_consensus::{Config, NodeSet, Protocol};
 use eesmr_control::{Setup, Workload};
 use eesmr_crypto::Scheme;
 use eesmr_link::Schedule;
 use eesmr_results::{Budget, CORRECT, Params};
 use eesmr_topology::Topology;
+use serde::Deserialize;
 use sha2::{Digest, Sha256};
 
 use crate::Assignment;
@@ -52,6 +53,23 @@ impl Trial {
         self.workload == Workload::Consensus
     }
 
+    pub fn uses_radio(&self) -> bool {
+        match self.kind() {
+            Kind::Consensus => self.consensus.protocol != Protocol::TrustedNode,
+            Kind::Primitives => false,
+            Kind::Kcasts => true,
+        }
+    }
+
+    pub(crate) fn number(&self, key: &str) -> Option<f64> {
+        self.params.get(key)?.as_f64()
+    }
+
+    /// The entries of a parameter that is a list.
+    pub(crate) fn list<'a, T: Deserialize<'a>>(&'a self, key: &str) -> Vec<T> {
+        self.params.get(key).and_then(|list| Vec::deserialize(list).ok()).unwrap_or_default()
+    }
+
     pub(crate) fn kind(&self) -> Kind {
         match self.workload {
             Workload::Consensus => Kind::Consensus,
@@ -95,6 +113,10 @@ impl Trial {
 
     /// A guess at the protocol time that the trial takes, for plans and progress bars.
     pub fn expected_duration(&self) -> Duration {
+        self.past_outages(self.undisturbed_duration()).min(self.timeout)
+    }
+
+    fn undisturbed_duration(&self) -> Duration {
         const DELTAS_PER_VIEW_CHANGE: u32 = 16;
         if !self.is_consensus() {
             return self.timeout / 2;

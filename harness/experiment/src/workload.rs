@@ -13,15 +13,17 @@ use serde_json::{Value, json};
 use crate::expand::Variant;
 use crate::file::{File, Kind, LinkKind, SchemeName, WorkloadName};
 use crate::resolve::{self, key};
-use crate::{Trial, timing};
+use crate::{Trial, air, timing};
 
 const COMMON_KEYS: [&str; 5] = ["workload", "repeat", "seed", "budgets", "timeout"];
 const MESSAGE_KEYS: [&str; 2] = ["messages", "message_bytes"];
-const KCAST_KEYS: [&str; 12] = [
+const KCAST_KEYS: [&str; 14] = [
     "k",
     "metered_nodes",
     "link",
     "loss",
+    "burst",
+    "link_loss",
     "reliability",
     "redundancy",
     "drift",
@@ -48,7 +50,7 @@ pub(crate) fn check_keys(variant: &Variant<'_>, file: &File, kind: Kind) -> Resu
         Kind::Kcasts => general(name) || KCAST_KEYS.contains(&name),
     };
     let given = resolve::entries(json!(file));
-    // As a parameter, the period's name carries its unit.
+    // As a parameter, a period's or a burst's name carries its unit.
     let mut names = given.keys().map(|name| name.strip_suffix("_s").unwrap_or(name));
     match names.find(|name| !applies(name)) {
         None => Ok(()),
@@ -90,7 +92,9 @@ pub(crate) fn kcasts(variant: &Variant<'_>, file: &File) -> Result<Trial, Diagno
     let slot_bytes = fragments.div_ceil(fragments.div_ceil(SLOT_FRAGMENTS)) * FRAGMENT_BYTES;
     let whole_slot = Requirements::new((k + 1).max(3), k, slot_bytes);
     let whole_slot = Requirements { hops: 2, ..timing::link(file, whole_slot) };
-    let plan = whole_slot.plan().map_err(|error| timing::link_error(variant, file, error))?;
+    let plan = whole_slot
+        .plan_in_bursts(air::burst_us(file.burst))
+        .map_err(|error| timing::link_error(variant, file, error))?;
     let link = Requirements {
         steady_message_bytes: bytes.into(),
         largest_message_bytes: bytes.into(),
@@ -147,7 +151,9 @@ impl Part<'_> {
         longest: impl Fn(Duration) -> Duration,
     ) -> Result<Trial, Diagnostic> {
         let Self { workload, params, scheme, listeners, link } = self;
-        let plan = link.plan().map_err(|error| timing::link_error(variant, file, error))?;
+        let plan = link
+            .plan_in_bursts(air::burst_us(file.burst))
+            .map_err(|error| timing::link_error(variant, file, error))?;
         let timeout = timing::duration(variant, key("timeout"), file.timeout, timing::LONGEST)?;
         let longest = longest(Duration::from_micros(plan.sound_delta_us));
         // A topology has two nodes at least, though the primitives take only the first.
@@ -177,7 +183,7 @@ impl Part<'_> {
             roles: vec![None; usize::from(listeners) + 1],
             topology,
             commands: 0,
-            loss: link.loss,
+            loss: timing::loss(file),
             timeout: timeout.unwrap_or(2 * longest + Duration::from_secs(10)),
             budgets: Default::default(),
             warnings: Vec::new(),

@@ -69,7 +69,8 @@ impl Rack for Lab {
         1
     }
 
-    fn bench(&self, _trial: &Trial, seats: &[usize]) -> Result<Box<dyn Bench + '_>, RackFault> {
+    fn bench(&self, trial: &Trial, seats: &[usize]) -> Result<Box<dyn Bench + '_>, RackFault> {
+        self.site.set_air(trial, seats)?;
         self.seat(seats)
     }
 }

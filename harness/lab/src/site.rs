@@ -3,7 +3,8 @@
 use std::thread;
 use std::time::{Duration, Instant};
 
-use eesmr_rack::Rail;
+use eesmr_experiment::Trial;
+use eesmr_rack::{RackFault, Rail};
 use probe_rs::probe::stlink::StLinkFactory;
 use probe_rs::probe::{DebugProbeError, DebugProbeInfo, Probe, ProbeCreationError, ProbeFactory};
 use serialport::SerialPortInfo;
@@ -31,6 +32,12 @@ pub trait Site: Send + Sync {
     /// puts the board back. Returns false where that takes a person.
     fn set_reference(&self, _board: usize, _rail: Rail, _current_a: Option<f64>) -> bool {
         false
+    }
+
+    /// Called before each trial, whose node `i` sits on the rack's board `seats[i]`. Only a
+    /// stand-in can choose its air.
+    fn set_air(&self, _trial: &Trial, _seats: &[usize]) -> Result<(), RackFault> {
+        Ok(())
     }
 }
 

@@ -14,8 +14,9 @@ mod world;
 use std::error::Error;
 use std::time::Duration;
 
+use eesmr_experiment::Trial;
 use eesmr_lab::Site;
-use eesmr_rack::{Driver, RackFault, RackSpec, Rail};
+use eesmr_rack::{Driver, RackAir, RackFault, RackSpec, Rail};
 use probe_rs::probe::{DebugProbeError, Probe, ProbeCreationError};
 use serialport::{SerialPortInfo, SerialPortType, UsbPortInfo};
 
@@ -30,11 +31,13 @@ const DELIVERY: Duration = Duration::from_millis(20);
 /// A loopback rack, as its drivers find it.
 pub struct Loopback {
     world: World,
+    air: RackAir,
     _servers: Vec<logic2::Server>,
 }
 
 impl Loopback {
-    /// Powers up blank boards. The air loses `stated_loss`, unless the rack file says otherwise.
+    /// Powers up blank boards. Until a trial states its own, the air loses `stated_loss`,
+    /// unless the rack file says otherwise.
     /// Each Logic 2's `address` becomes that of its server, so no real one is ever called.
     pub fn start(spec: &mut RackSpec, stated_loss: f64) -> Result<Self, RackFault> {
         Self::try_start(spec, stated_loss).map_err(|error| RackFault {
@@ -54,7 +57,7 @@ impl Loopback {
                 servers.push(server);
             }
         }
-        Ok(Self { world, _servers: servers })
+        Ok(Self { world, air: spec.air()?, _servers: servers })
     }
 }
 
@@ -101,5 +104,14 @@ impl Site for Loopback {
     fn set_reference(&self, board: usize, rail: Rail, current_a: Option<f64>) -> bool {
         self.world.lock().rack.set_reference_current(board, rail.into(), current_a);
         true
+    }
+
+    fn set_air(&self, trial: &Trial, seats: &[usize]) -> Result<(), RackFault> {
+        self.world.lock().rack.set_air(&self.air.of(trial, seats)).map_err(|error| RackFault {
+            part: "the loopback rack".into(),
+            node: None,
+            cause: error.to_string(),
+            remedy: "Check the losses in the rack file and the experiment".into(),
+        })
     }
 }

@@ -82,7 +82,12 @@ impl Rack for EmulatedRack {
     fn bench(&self, trial: &Trial, seats: &[usize]) -> Result<Box<dyn Bench + '_>, RackFault> {
         let all = self.0.boards(trial.nodes());
         let boards: Vec<Board> = seats.iter().map(|&seat| all[seat].clone()).collect();
-        self.seat(boards, trial.seed, trial.loss)
+        let air = self.0.air().map_err(|error| emulator_fault(&error))?;
+        let nodes: Vec<usize> = (0..boards.len()).collect();
+        let rack = self.emulator(&boards, trial.seed, trial.loss);
+        let mut rack = rack.map_err(|error| emulator_fault(&error))?;
+        rack.set_air(&air.of(trial, &nodes)).map_err(|error| emulator_fault(&error))?;
+        Ok(Box::new(EmulatedBench { rack, boards, truths: Vec::new() }))
     }
 }
 

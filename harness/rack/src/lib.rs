@@ -8,6 +8,7 @@ mod bench;
 mod checkup;
 mod emulated;
 mod host;
+mod outages;
 mod room;
 mod seating;
 mod session;
@@ -23,7 +24,7 @@ pub use seating::{seat_nodes, seat_working_boards};
 pub use session::NodeOutput;
 pub use spec::{
     Board, Driver, Emulation, Kind, MeterCall, MeterMishap, MeterMishapKind, MeterSpec, Mishap,
-    MishapKind, RackSpec, Rail, RailSpec, TooFewMeters, TooSmall, WireMishap, WireMishapKind,
-    Wiring, profile_schema, schema,
+    MishapKind, RackAir, RackSpec, Rail, RailSpec, TooFewMeters, TooSmall, WireMishap,
+    WireMishapKind, Wiring, profile_schema, schema,
 };
 pub use trial::{Observer, Outcome, Progress, run_trial};

@@ -109,6 +109,11 @@ impl<'a> Session<'a> {
         self.request(|_, _| Some(Request::Extension(extension))).map(drop)
     }
 
+    /// Sends each node its own extension, if any.
+    pub fn extend_each(&mut self, of: impl Fn(usize) -> Option<Extension>) -> Result<(), Stop> {
+        self.request(|node, _| of(node).map(Request::Extension)).map(drop)
+    }
+
     /// Why a node did not carry out the last command.
     pub fn refusal(&self, node: usize) -> Option<Refusal> {
         self.lines[node].reply?.err()

@@ -9,6 +9,7 @@ use eesmr_experiment::Trial;
 use eesmr_image::Image;
 
 use crate::host::{HostOutput, HostParty};
+use crate::outages::Untold;
 use crate::session::Session;
 use crate::{Bench, Board, NodeOutput, Sinks, Stop};
 
@@ -56,7 +57,8 @@ pub fn run_trial(
 ) -> Outcome {
     let session = Session::new(bench, boards);
     let host = HostParty::new(trial, run_id);
-    let mut run = Run { session, host, trial, run_id, elapsed: Duration::ZERO };
+    let mut run =
+        Run { session, host, outages: Untold::new(trial), trial, run_id, elapsed: Duration::ZERO };
     let mut completed = run.prepare(image).map(|()| false);
     let mut captured = false;
     if completed.is_ok() {
@@ -78,6 +80,7 @@ pub fn run_trial(
 struct Run<'a> {
     session: Session<'a>,
     host: HostParty,
+    outages: Untold,
     trial: &'a Trial,
     run_id: u64,
     elapsed: Duration,
@@ -99,6 +102,7 @@ impl Run<'_> {
         if let Some(pacing) = trial.pacing() {
             self.session.extend(Extension::Pacing(pacing))?;
         }
+        self.outages.tell(&mut self.session, Duration::ZERO)?;
         self.session.call(|_, _| trial.stop_mode.then_some(Command::EnableStopMode))?;
         let keys: Vec<KeyPair> =
             (0..consensus.nodes).map(|node| KeyPair::for_testing(scheme, seed, node)).collect();
@@ -186,6 +190,7 @@ impl Run<'_> {
                     .collect();
                 self.inject_roles(|node| due[node])?;
             }
+            self.outages.tell(&mut self.session, self.elapsed)?;
             if now >= next_tick {
                 next_tick = now + TICK;
                 self.session.bench.drain(sinks)?;
@@ -197,6 +202,7 @@ impl Run<'_> {
                 }
             }
             let wakes = role_times.iter().flatten().copied().chain(self.host.wake());
+            let wakes = wakes.chain(self.outages.next_due().map(|due| slot_zero + due));
             self.session.pump(wakes.fold(stop.min(next_tick), Duration::min))?;
         }
     }

@@ -123,6 +123,10 @@ pub struct Air {
     pub schedule: Schedule,
     pub now_us: u64,
     pub loss: f64,
+    /// The mean length of a spell in which a link loses everything. Without it, losses are independent.
+    pub burst_us: Option<u64>,
+    /// For each link, whether it is in a spell of loss, and until when.
+    fades: BTreeMap<(usize, usize), (bool, u64)>,
     /// Whether each node relays each message once.
     pub flooding: bool,
     /// Every advertising event comes as late as BLE allows.
@@ -187,6 +191,8 @@ impl Air {
             schedule,
             now_us: 0,
             loss,
+            burst_us: None,
+            fades: BTreeMap::new(),
             flooding: false,
             slowest_adverts: false,
             prompt_radio: false,
@@ -307,7 +313,7 @@ impl Air {
         };
         for listener in (0..self.nodes.len()).filter(|&listener| listener != from) {
             if self.nodes[listener].radio.scan
-                && self.random.below(1_000_000) as f64 >= self.loss * 1e6
+                && !self.loses(from, listener)
                 && !(self.jam)(from, listener, payload.as_bytes())
             {
                 let at_us = self.now_us + 400 + self.latency_us();
@@ -316,6 +322,21 @@ impl Air {
         }
         let at_us = self.now_us + 20_000 + self.advertising_delay_us();
         self.schedule_event(at_us, from, Event::Advertise { spell });
+    }
+
+    /// Draws every spell in full, unlike the planner and the emulator, so that it checks both.
+    fn loses(&mut self, from: usize, to: usize) -> bool {
+        let Some(burst_us) = self.burst_us else {
+            return (self.random.below(1_000_000) as f64) < self.loss * 1e6;
+        };
+        let (is_bad, until_us) = self.fades.entry((from, to)).or_insert((true, 0));
+        while *until_us <= self.now_us {
+            *is_bad = !*is_bad;
+            let mean_us = burst_us as f64 * if *is_bad { 1.0 } else { 1.0 / self.loss - 1.0 };
+            let uniform = (self.random.below(1 << 32) + 1) as f64 / (1u64 << 32) as f64;
+            *until_us += (-mean_us * uniform.ln()) as u64;
+        }
+        *is_bad
     }
 
     fn advertising_delay_us(&mut self) -> u64 {

@@ -1,5 +1,6 @@
 mod air;
 mod backlog;
+mod bursts;
 mod clocks;
 mod delivery;
 mod hostile;

@@ -65,7 +65,8 @@ proptest! {
         (loss, reliability) in (0.0..1.0, 0.0..1.0),
         drift_ppm in prop_oneof![0..200u32, 0..30_000u32],
         (bytes, count) in (prop_oneof![0..2_000usize, any::<usize>()], any::<usize>()),
-        (slot_us, redundancy) in (any::<Option<u32>>(), proptest::option::of(0..70u8)),
+        (slot_us, redundancy) in (any::<Option<u32>>(), any::<Option<u8>>()),
+        burst_us in proptest::option::of(prop_oneof![0..1_000_000u64, any::<u64>()]),
         tuning in proptest::sample::select(every_tuning().collect::<Vec<_>>()),
     ) {
         let requirements = Requirements {
@@ -73,7 +74,7 @@ proptest! {
             backlog: &[Batch { count, bytes }],
             ..Requirements::new(nodes, k, bytes)
         };
-        if let Ok(plan) = requirements.plan() {
+        if let Ok(plan) = requirements.plan_in_bursts(burst_us) {
             prop_assert_eq!(plan.schedule.validate(), Ok(()));
             prop_assert!(plan.delta_us >= plan.schedule.cycle_us());
         }

@@ -5,6 +5,7 @@
 mod advertiser;
 mod air;
 mod commands;
+mod losses;
 mod scanner;
 mod transport;
 
@@ -13,6 +14,8 @@ use rand::RngExt;
 use self::advertiser::Advertiser;
 pub(crate) use self::air::Advert;
 use self::commands::Settings;
+pub use self::losses::Air;
+pub(crate) use self::losses::Link;
 use self::scanner::{Nearby, Scanner};
 use self::transport::Transport;
 use crate::error::Access;
@@ -70,7 +73,8 @@ pub(crate) struct Radio {
     pub load: Load,
     board: usize,
     profile: RadioProfile,
-    loss: f64,
+    /// By sender.
+    pub links: Vec<Link>,
     random: Random,
     static_address: [u8; 6],
     selected: bool,
@@ -96,7 +100,7 @@ struct Controller {
 }
 
 impl Radio {
-    pub fn new(board: usize, profile: RadioProfile, loss: f64, seed: Seed) -> Self {
+    pub fn new(board: usize, profile: RadioProfile, links: Vec<Link>, seed: Seed) -> Self {
         let mut random = seed.random();
         let mut static_address: [u8; 6] = random.random();
         static_address[5] |= 0xC0;
@@ -104,7 +108,7 @@ impl Radio {
             load: Load::default(),
             board,
             profile,
-            loss,
+            links,
             random,
             static_address,
             selected: false,
@@ -233,8 +237,12 @@ impl Radio {
                 self.announced.push(advert);
             }
         } else if controller.scanner.due() == time {
-            let heard =
-                controller.scanner.step(&self.nearby, self.board, self.loss, &mut self.random);
+            let heard = controller.scanner.step(
+                &self.nearby,
+                self.board,
+                &mut self.links,
+                &mut self.random,
+            );
             if let Some(advert) = heard.filter(|_| controller.settings.reports_adverts()) {
                 controller.report(&advert);
             }

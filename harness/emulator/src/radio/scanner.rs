@@ -3,10 +3,8 @@
 use std::collections::VecDeque;
 use std::ops::Range;
 
-use rand::RngExt;
-
 use super::air::{Address, Advert, CHANNELS, overlap};
-use super::{INTERVAL_UNIT, Power, START_LATENCY};
+use super::{INTERVAL_UNIT, Link, Power, START_LATENCY};
 use crate::seed::Random;
 use crate::time::{MICROSECOND, MILLISECOND, NEVER, Picos};
 
@@ -147,7 +145,7 @@ impl Scanner {
         &mut self,
         nearby: &Nearby,
         receiver: usize,
-        loss: f64,
+        links: &mut [Link],
         random: &mut Random,
     ) -> Option<Advert> {
         let scan = self.scan.as_mut()?;
@@ -160,7 +158,9 @@ impl Scanner {
             return None;
         }
         let arrival = scan.arrivals.pop_front()?;
-        if nearby.spoils(&arrival, receiver) || random.random::<f64>() < loss {
+        if nearby.spoils(&arrival, receiver)
+            || links[arrival.advert.sender].loses(arrival.packet.start, random)
+        {
             return None;
         }
         if let Some(reported) = &mut scan.reported {

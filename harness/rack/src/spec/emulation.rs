@@ -3,10 +3,11 @@
 use std::path::PathBuf;
 
 use eesmr_emulator::PowerProfile;
-use eesmr_yaml::{Diagnostic, Document, Place, Ratio, Volts};
+use eesmr_yaml::{Diagnostic, Document, Place, Ratio, Seconds, Volts};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
+use super::air::{LinkLoss, RackAir};
 use super::check::check_range;
 use super::{MeterMishap, Mishap};
 
@@ -44,6 +45,50 @@ impl Default for Emulation {
             mishaps: Vec::new(),
             meter_mishaps: Vec::new(),
         }
+    }
+}
+
+/// The physics of an emulated rack.
+// As the file has it. `Emulation` cannot grow, since callers build it.
+#[derive(Default, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields, default)]
+pub(super) struct EmulationEntry {
+    /// A power profile. Default the NUCLEO-F401RE of the datasheet.
+    profile: Option<PathBuf>,
+    /// Each clock is off by a seeded amount up to this. Default 100 ppm.
+    drift: Option<Ratio>,
+    /// The standard deviation of the noise on each sample. Default 5 mV.
+    noise: Option<Volts>,
+    /// The chance that a listener misses an advert. Default the experiment's `loss` and `link_loss`.
+    air_loss: Option<Ratio>,
+    /// The mean length of a spell of loss, or 0 for independent losses. Default the experiment's `burst`.
+    air_burst: Option<Seconds>,
+    /// Links with a loss of their own.
+    link_loss: Vec<LinkLoss>,
+    /// Meter only this many boards.
+    metered: Option<usize>,
+    /// Faults for a loopback rack to have, for rehearsing what the harness does about them.
+    mishaps: Vec<Mishap>,
+    /// The same for its meters and their wires.
+    meter_mishaps: Vec<MeterMishap>,
+}
+
+impl EmulationEntry {
+    pub fn split(self) -> (Emulation, RackAir) {
+        let usual = Emulation::default();
+        let emulation = Emulation {
+            profile: self.profile,
+            drift: self.drift.unwrap_or(usual.drift),
+            noise: self.noise.unwrap_or(usual.noise),
+            air_loss: self.air_loss,
+            metered: self.metered,
+            mishaps: self.mishaps,
+            meter_mishaps: self.meter_mishaps,
+        };
+        (
+            emulation,
+            RackAir { loss: self.air_loss, burst: self.air_burst, link_loss: self.link_loss },
+        )
     }
 }
 

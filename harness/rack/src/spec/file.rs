@@ -9,7 +9,8 @@ use serde::Deserialize;
 
 use super::board::{self, BoardEntry};
 use super::check::check_range;
-use super::{Emulation, FORMAT, Kind, KindName, MeterSpec, RackSpec, Rail, RailSpec};
+use super::emulation::EmulationEntry;
+use super::{FORMAT, Kind, KindName, MeterSpec, RackAir, RackSpec, Rail, RailSpec};
 use super::{WireMishap, meter, meter_mishap, mishap, wire_mishap};
 
 /// An eesmr rack.
@@ -35,7 +36,7 @@ struct File {
     /// Written by `eesmr rack calibrate`. Default this file's name, ending in `.calibration.json`.
     calibration: Option<PathBuf>,
     #[serde(default)]
-    emulation: Emulation,
+    emulation: EmulationEntry,
     /// Faults for the wires of a loopback rack to have during its trials.
     #[serde(default)]
     wire_mishaps: Vec<WireMishap>,
@@ -85,7 +86,10 @@ impl RackSpec {
             rails.into_iter().filter_map(|(rail, spec)| Some((rail, spec?))).collect();
         check_keys_of_kind(document, file.kind)?;
         meter::check(document, &file.meters, file.kind.0)?;
-        let profile = file.emulation.load_profile(document)?;
+        let (emulation, air) = file.emulation.split();
+        air.check(document)?;
+        air.check_can_be_read_again(document)?;
+        let profile = emulation.load_profile(document)?;
         // A profile of format 1 keeps its sensors, and so its rack's fingerprint.
         if file.kind.0 != Kind::Hardware && profile.format() > 1 {
             rails.iter_mut().for_each(|(_, sensor)| sensor.assume_typical_ceiling());
@@ -103,7 +107,7 @@ impl RackSpec {
                 None => document.path().with_extension("calibration.json"),
             },
             profile,
-            emulation: file.emulation,
+            emulation,
         };
         check_range(document, &Place::root(), "sample_rate", spec.sample_rate_hz, 100.0..=50e6)?;
         spec.emulation.check(document)?;
@@ -127,6 +131,11 @@ impl RackSpec {
         self.emulation.noise = Volts(0.0);
         Ok(())
     }
+}
+
+pub(super) fn air(document: &Document) -> Result<RackAir, Diagnostic> {
+    let (_, air) = document.read::<File>()?.emulation.split();
+    air.check(document).map(|()| air)
 }
 
 pub(super) fn wire_mishaps(

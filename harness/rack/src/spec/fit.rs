@@ -43,6 +43,7 @@ impl RackSpec {
                  `emulation.drift`"
             )
         });
-        trial.warnings.iter().cloned().chain(drift).collect()
+        let air = self.air().iter().flat_map(|air| air.warnings(trial)).collect::<Vec<_>>();
+        trial.warnings.iter().cloned().chain(drift).chain(air).collect()
     }
 }

@@ -22,6 +22,9 @@ impl RackSpec {
             if is_emulated { self.profile.clone() } else { PowerProfile::default_of_format_1() };
         let mut physics =
             serde_json::json!([kind, self.sample_rate_hz, rails, self.emulation, profile]);
+        if let Some(air) = self.air().ok().filter(|air| air.is_beyond_emulation()) {
+            physics = serde_json::json!([physics, air]);
+        }
         if self.kind != Kind::Emulated {
             let metered = self.listed_boards.iter().filter(|board| board.wiring.is_some());
             let mut metered: Vec<_> =

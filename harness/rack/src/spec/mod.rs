@@ -1,5 +1,6 @@
 //! A rack as its file describes it.
 
+mod air;
 mod board;
 mod check;
 mod emulation;
@@ -21,6 +22,7 @@ use eesmr_experiment::Trial;
 use eesmr_results::Source;
 use eesmr_yaml::named;
 
+pub use air::RackAir;
 pub use board::{Board, Wiring};
 pub use emulation::Emulation;
 pub use file::{profile_schema, schema};
