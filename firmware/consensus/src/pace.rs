@@ -247,7 +247,7 @@ impl Pace {
         // A new view's first block waits for the next period, and followers allow it one more.
         let periods_us = period_us.saturating_mul(proposals + 2 * faults);
         let timers = Timers::of(config, self);
-        if timers.truce.is_none() {
+        if timers.truce.is_none() || config.protocol == Protocol::TrustedNode {
             let slowest_us = config.delta_us.max(timers.commit_us / 4);
             let deltas = config.sizing().deadline_deltas;
             return slowest_us.saturating_mul(deltas).saturating_add(periods_us);

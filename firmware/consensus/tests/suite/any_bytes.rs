@@ -7,7 +7,8 @@
 use std::collections::VecDeque;
 
 use eesmr_consensus::{
-    Command, Config, Crypto, Hash, Host, NodeId, NodeSet, Options, Pace, Replica, Role, RoleKind,
+    Command, Config, Crypto, Hash, Host, NodeId, NodeSet, Options, Pace, Recovery, Replica, Role,
+    RoleKind,
 };
 use proptest::prelude::*;
 use proptest::sample::{Index, select};
@@ -137,6 +138,10 @@ impl Cluster<'_> {
                 assert!(transmit.bytes.len() <= sizing.largest_message_bytes);
                 self.in_flight.push_back((Route::Air, transmit.bytes.to_vec()));
             }
+            while let Some(errand) = replica.poll_errand() {
+                assert!(errand.bytes.len() <= sizing.largest_message_bytes);
+                self.in_flight.push_back((Route::Air, errand.bytes.to_vec()));
+            }
             while let Some(bytes) = replica.poll_host_transmit() {
                 assert!(bytes.len() <= sizing.largest_host_message_bytes);
                 self.in_flight.push_back((Route::Up(node), bytes.to_vec()));
@@ -179,8 +184,13 @@ impl Cluster<'_> {
                 self.now_us += deltas * self.config.delta_us;
                 self.host.handle_timeout(self.now_us);
                 self.each(|replica, now_us| {
-                    replica.handle_timeout(now_us, &mut Gullible);
-                    assert!(replica.poll_timeout().is_none_or(|next_us| next_us > now_us));
+                    // Catching up commits one block in each call.
+                    let calls = if replica.history_blocks() > 0 { 16 } else { 1 };
+                    let is_settled = (0..calls).any(|_| {
+                        replica.handle_timeout(now_us, &mut Gullible);
+                        replica.poll_timeout().is_none_or(|next_us| next_us > now_us)
+                    });
+                    assert!(is_settled);
                 });
             }
             Step::SetRole(node, kind) => {
@@ -195,15 +205,20 @@ proptest! {
     #![proptest_config(ProptestConfig { failure_persistence: None, ..ProptestConfig::default() })]
 
     #[test]
-    fn damaged_traffic_never_panics(config in config(), pace in pace(), steps in prop::collection::vec(step(), 0..400)) {
+    fn damaged_traffic_never_panics(config in config(), pace in pace(), drift_ppm in prop::option::weighted(0.7, 0..2000u32), steps in prop::collection::vec(step(), 0..400)) {
         let size = config.sizing().memory_bytes;
         let mut memory = vec![0; size * usize::from(NODES)];
+        let spare_size = Recovery::memory_bytes(&config).max(1);
+        let mut spare = vec![0; spare_size * usize::from(NODES)];
         let replica = |(memory, node)| Replica::new(config, node, NodeSet::ALL, memory).unwrap();
         let replicas = memory.chunks_mut(size).zip(0..).map(replica).collect();
         let host = Host::new(config, weak_hash);
         let mut cluster = Cluster { config, now_us: 0, replicas, host, in_flight: VecDeque::new() };
-        for replica in &mut cluster.replicas {
+        for (replica, spare) in cluster.replicas.iter_mut().zip(spare.chunks_mut(spare_size)) {
             prop_assert_eq!(replica.set_pace(pace), pace.validate(&config));
+            if let Some(drift_ppm) = drift_ppm {
+                prop_assert_eq!(replica.set_recovery(Recovery::new(drift_ppm), spare), Ok(()));
+            }
         }
         cluster.host.submit(0, Command { id: 1, register: 99, amount: u16::MAX });
         cluster.each(|replica, now_us| replica.start(now_us, &mut Gullible));

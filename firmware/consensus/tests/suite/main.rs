@@ -3,6 +3,7 @@
 mod any_bytes;
 mod binding;
 mod configs;
+mod errands;
 
 use eesmr_consensus::{Config, Options, Pace, Protocol, SteadyDelta};
 
