@@ -61,6 +61,7 @@ impl<'m> Records<'m> {
         self.memory.len() - (self.end - self.start)
     }
 
+    #[inline]
     pub fn iter(&self) -> impl Iterator<Item = (Label, &[u8])> {
         let mut rest = &self.memory[self.start..self.end];
         core::iter::from_fn(move || {
@@ -124,13 +125,16 @@ impl<'m> Records<'m> {
             (self.start, self.end) = (0, self.end - self.start);
         }
         let at = self.start + offset;
-        self.memory.copy_within(at..self.end, at + size);
+        if at < self.end {
+            self.memory.copy_within(at..self.end, at + size);
+        }
         label.encode(message.len(), &mut self.memory[at..]);
         self.memory[at + OVERHEAD_BYTES..at + size].copy_from_slice(message);
         self.end += size;
         true
     }
 
+    #[inline]
     pub fn pop_front(&mut self) -> Option<(Label, &[u8])> {
         let (label, len) = self.iter().next().map(|(label, message)| (label, message.len()))?;
         self.start += OVERHEAD_BYTES + len;

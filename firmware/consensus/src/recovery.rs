@@ -53,6 +53,12 @@ impl Recovery {
         plain_us.saturating_add(periods_us).saturating_add(allowance_us)
     }
 
+    /// As [`Pace::commit_latency_us`]. Sync HotStuff also waits for the block's certificate, which
+    /// with two Δs can take longer than its commit wait.
+    pub fn commit_latency_us(config: &Config, pace: &Pace) -> u64 {
+        pace.commit_latency_us(config).max(Timers::of(config, pace).votes_us.unwrap_or(0))
+    }
+
     /// How long an asker waits for the reports of all correct nodes: its request floods, they
     /// finish their block, and the reports flood.
     pub fn wait_us(config: &Config, pace: &Pace) -> u64 {

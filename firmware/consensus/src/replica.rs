@@ -1,4 +1,4 @@
-use crate::protocol::{CatchUp, Context, Core};
+use crate::protocol::{CatchUp, Context, Core, earliest};
 use crate::recovery::Shares;
 use crate::role::Adversary;
 use crate::sizing::Layout;
@@ -172,12 +172,14 @@ impl<'m> Replica<'m> {
     }
 
     /// When to call [`handle_timeout`](Self::handle_timeout). The time may have passed.
+    #[inline]
     pub fn poll_timeout(&self) -> Option<u64> {
         let own = self.core.poll_timeout().filter(|_| !self.has_crashed());
-        own.into_iter().chain(self.adversary.poll_timeout()).min()
+        earliest([own, self.adversary.poll_timeout()])
     }
 
     /// The length of the message that [`poll_transmit`](Self::poll_transmit) would give.
+    #[inline]
     pub fn next_transmit_len(&self) -> Option<usize> {
         self.backlog().next()
     }
@@ -197,6 +199,7 @@ impl<'m> Replica<'m> {
     }
 
     /// The length of the message that [`poll_errand`](Self::poll_errand) would give.
+    #[inline]
     pub fn next_errand_len(&self) -> Option<usize> {
         Some(self.core.catch_up.as_ref()?.errands.iter().next()?.1.len())
     }
@@ -222,12 +225,14 @@ impl<'m> Replica<'m> {
     }
 
     /// Drain this as [`poll_event`](Self::poll_event). Only the latest 16 are kept.
+    #[inline]
     pub fn poll_notice(&mut self) -> Option<Notice> {
         self.core.notices.pop_front()
     }
 
     /// With two Δs: whether the link is to drop all that it has taken and not yet sent, even a
     /// message that is half sent. Ask before [`poll_transmit`](Self::poll_transmit).
+    #[inline]
     pub fn poll_flush(&mut self) -> bool {
         core::mem::take(&mut self.core.wants_flush)
     }
@@ -241,26 +246,31 @@ impl<'m> Replica<'m> {
             || self.core.is_surplus(message)
     }
 
+    #[inline]
     pub fn poll_host_transmit(&mut self) -> Option<&[u8]> {
         self.core.uplink.pop_front().map(|(_, bytes)| bytes)
     }
 
+    #[inline]
     pub fn poll_event(&mut self) -> Option<Event> {
         postcard::from_bytes(self.core.events.pop_front()?.1).ok()
     }
 
     /// Whether the `crash` role has begun. What was queued before it is still to be sent.
+    #[inline]
     pub fn has_crashed(&self) -> bool {
         self.adversary.plays(RoleKind::Crash)
     }
 
     /// The latest view that this node has quit, or 0.
+    #[inline]
     pub fn last_view_quit(&self) -> u32 {
         self.core.view.number - 1
     }
 
     /// Messages and events lost for want of memory. On a correct node this stays 0 while the link
     /// keeps to Δ.
+    #[inline]
     pub fn dropped_messages(&self) -> u32 {
         let Core { store, outbox, uplink, events, .. } = &self.core;
         [store, outbox, uplink, events]

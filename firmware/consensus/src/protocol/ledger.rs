@@ -58,7 +58,11 @@ impl Core<'_> {
             });
         }
         if let Some(catch_up) = &mut self.catch_up {
-            catch_up.note_commit(payload);
+            catch_up.note_commit();
+            // Blocks beyond the target, which a leader may add, must not displace those below it.
+            if link <= self.config.target() {
+                catch_up.history.push(payload);
+            }
         }
         self.chain.commit_oldest();
         let view = self.view.number - u32::from(self.stage != Stage::Active);

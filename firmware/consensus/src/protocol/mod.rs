@@ -281,14 +281,14 @@ impl<'m> Core<'m> {
     }
 
     pub fn poll_timeout(&self) -> Option<u64> {
-        self.protocol_timeout_us().into_iter().chain(self.catch_up_timeout_us()).min()
+        earliest([self.protocol_timeout_us(), self.catch_up_timeout_us()])
     }
 
     fn protocol_timeout_us(&self) -> Option<u64> {
         let view = &self.view;
         let of_rounds = [self.next_commit_us(), view.blame_us, view.votes_us, view.propose_us];
         let of_views = [self.stage_ends_us, view.lead_us, view.truce_us, view.next_blame_us];
-        of_rounds.into_iter().chain(of_views).flatten().min()
+        earliest([earliest(of_rounds), earliest(of_views)])
     }
 
     /// Lets a role take a step that the protocol would not, and carries on from there.
@@ -371,6 +371,19 @@ impl<'m> Core<'m> {
     pub fn proposal_key(&self, round: u32) -> Key {
         Key::new(Kind::Proposal, self.view.number, round)
     }
+}
+
+/// A replica's timers are polled after every input, and chained iterators take several times as long.
+#[inline]
+pub fn earliest<const N: usize>(times_us: [Option<u64>; N]) -> Option<u64> {
+    let mut first_us = None;
+    for time_us in times_us {
+        first_us = match (first_us, time_us) {
+            (Some(first_us), Some(time_us)) => Some(u64::min(first_us, time_us)),
+            _ => first_us.or(time_us),
+        };
+    }
+    first_us
 }
 
 impl Round {

@@ -103,7 +103,8 @@ impl Core<'_> {
             return Some(());
         }
         self.catch_up.as_mut()?.adrift.as_mut()?.exchange = None;
-        if is_far_behind && !has_advanced && self.is_confirmed_beyond_history(exchange) {
+        let is_stuck = is_far_behind && !has_advanced && !is_finished;
+        if is_stuck && self.is_confirmed_beyond_history(exchange) {
             self.give_notice_of_gap();
         }
         if !has_advanced && !exchange.answered.is_empty() {
@@ -127,6 +128,8 @@ impl Core<'_> {
 
     fn note_fruitless(&mut self, cx: &mut Context<'_>, is_far_behind: bool) -> Option<()> {
         let catch_up = self.catch_up.as_mut()?;
+        // Their answers may only have been lost, and be the ones that are needed.
+        catch_up.adrift.as_mut()?.absent = NodeSet::EMPTY;
         let pause_us = catch_up.wait_us << catch_up.fruitless.min(MOST_DOUBLINGS);
         catch_up.patient_us = cx.now_us.saturating_add(pause_us);
         catch_up.fruitless = catch_up.fruitless.saturating_add(1);

@@ -87,8 +87,7 @@ impl<'m> CatchUp<'m> {
         self.errands.push(Label::new(exchange_key(asker)), message)
     }
 
-    pub fn note_commit(&mut self, payload: &[u8]) {
-        self.history.push(payload);
+    pub fn note_commit(&mut self) {
         (self.views_failed, self.fruitless, self.patient_us) = (0, 0, 0);
     }
 }

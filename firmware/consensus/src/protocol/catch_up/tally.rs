@@ -4,7 +4,17 @@ use super::ask::Exchange;
 use super::wire::Standing;
 use crate::NodeSet;
 use crate::planted::flawed;
-use crate::protocol::{Core, FIRST_STEADY_ROUND};
+use crate::protocol::{Core, FIRST_STEADY_ROUND, Round};
+
+/// What else is known about a claim.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Doubt {
+    /// Some report says otherwise.
+    Disputed,
+    Undisputed,
+    /// This node has also locked that block, so it has the leader's word in a proposal.
+    LeaderSigned,
+}
 
 impl Core<'_> {
     /// Each version of a report, with those who signed it.
@@ -24,16 +34,18 @@ impl Core<'_> {
     /// faulty, and leave fewer faults for `support`. This node may just have missed their answers,
     /// though. So the support must also be f, as this node is then a fault itself, or include the
     /// leader, whose word and the others' silence commit any block.
-    fn is_credible(&self, exchange: &Exchange, support: NodeSet, is_disputed: bool) -> bool {
+    fn is_credible(&self, exchange: &Exchange, support: NodeSet, doubt: Doubt) -> bool {
         let (faults, count) = (usize::from(self.config.faults), support.len());
         if count > faults || (flawed!(self, OneReportSuffices) && count > 0) {
             return true;
         }
         let has_left_view = !self.reporters_that(|it| it.view > self.view.number).is_empty();
-        let leads = support.contains(self.leader()) || self.leader() == self.node;
+        let leads = support.contains(self.leader())
+            || self.leader() == self.node
+            || doubt == Doubt::LeaderSigned;
         let least = if leads && !has_left_view { faults.min(2) } else { faults.max(2) };
         exchange.is_complete
-            && !is_disputed
+            && doubt != Doubt::Disputed
             && !exchange.has_unread
             && exchange.missing.len() <= faults
             && count + exchange.missing.len() > faults
@@ -44,21 +56,39 @@ impl Core<'_> {
     fn confirmed<'a, T: PartialEq + Copy>(
         &'a self,
         exchange: &Exchange,
+        locked: Option<T>,
         claim: impl Fn(&Standing<'a>) -> Option<T>,
     ) -> Option<T> {
         let claims = || self.standings().filter_map(|(signers, it)| Some((signers, claim(&it)?)));
         claims().map(|(_, value)| value).find(|&value| {
             let agreeing = claims().filter(|&(_, other)| other == value);
             let support = agreeing.fold(NodeSet::EMPTY, |all, (signers, _)| all.union(signers));
-            self.is_credible(exchange, support, claims().any(|(_, other)| other != value))
+            let doubt = match claims().any(|(_, other)| other != value) {
+                true => Doubt::Disputed,
+                false if locked == Some(value) => Doubt::LeaderSigned,
+                false => Doubt::Undisputed,
+            };
+            self.is_credible(exchange, support, doubt)
         })
     }
 
     /// The payload that a correct node has committed next after this node's chain.
     pub(super) fn confirmed_payload(&self, exchange: &Exchange) -> Option<&[u8]> {
-        let position = self.chain.committed().checked_sub(exchange.ask.committed)?;
-        let payload_len = self.config.payload_len();
-        self.confirmed(exchange, |it| it.payloads.chunks(payload_len).nth(position as usize))
+        let height = self.chain.committed().checked_add(1)?;
+        let is_of_view = |round: &Round| (round.view, round.height) == (self.view.number, height);
+        let is_current = self.view.halted_us.is_none() && self.rounds.iter().any(is_of_view);
+        let locked = self.chain.payload_at(height).filter(|_| is_current);
+        self.confirmed(exchange, locked, |it| self.reported_payload(exchange, it, height))
+    }
+
+    fn reported_payload<'a>(
+        &self,
+        exchange: &Exchange,
+        standing: &Standing<'a>,
+        height: u32,
+    ) -> Option<&'a [u8]> {
+        let position = height.checked_sub(exchange.ask.committed)?.checked_sub(1)?;
+        standing.payloads.chunks(self.config.payload_len()).nth(position as usize)
     }
 
     /// The highest view that a correct node has reached. Nothing leads back from a view that the
@@ -71,25 +101,31 @@ impl Core<'_> {
     }
 
     /// The round of the block after this node's chain, if a correct node is steady in this view
-    /// and has committed no more.
+    /// and has committed no more than this node has locked.
     pub(super) fn confirmed_round(&self, exchange: &Exchange) -> Option<u32> {
-        let round = self.confirmed(exchange, |standing| {
+        let committed = self.chain.committed();
+        let round = self.confirmed(exchange, None, |standing| {
+            let is_locked = |below: u32| {
+                let reported = self.reported_payload(exchange, standing, below + 1);
+                reported.is_some() && reported == self.chain.payload_at(below + 1)
+            };
+            let is_level = (committed..standing.committed).all(is_locked);
             standing
-                .round_after(self.chain.committed())
-                .filter(|_| standing.view == self.view.number)
+                .round_after(committed)
+                .filter(|_| is_level && standing.view == self.view.number)
         });
         round.filter(|&round| round >= FIRST_STEADY_ROUND && self.view.halted_us.is_none())
     }
 
     pub(super) fn is_confirmed_behind(&self, exchange: &Exchange) -> bool {
         let ahead = self.reporters_that(|standing| standing.committed > self.chain.committed());
-        self.is_credible(exchange, ahead, false)
+        self.is_credible(exchange, ahead, Doubt::Undisputed)
     }
 
     pub(super) fn is_confirmed_beyond_history(&self, exchange: &Exchange) -> bool {
         let has_forgotten = |standing: &Standing<'_>| {
             standing.committed > exchange.ask.committed && standing.payloads.is_empty()
         };
-        self.is_credible(exchange, self.reporters_that(has_forgotten), false)
+        self.is_credible(exchange, self.reporters_that(has_forgotten), Doubt::Undisputed)
     }
 }

@@ -101,6 +101,6 @@ impl<'a> Standing<'a> {
 
     /// The round of the block after `height`, which is the same at all nodes of a steady view.
     pub fn round_after(&self, height: u32) -> Option<u32> {
-        self.round.checked_add(height.checked_sub(self.committed)?).filter(|_| self.round > 0)
+        self.round.checked_add(height)?.checked_sub(self.committed).filter(|_| self.round > 0)
     }
 }
