@@ -1,12 +1,12 @@
 //! The adversary's hold on the network: what arrives, and when.
 
-use std::cmp::Reverse;
-use std::collections::BinaryHeap;
 use std::rc::Rc;
 
-use eesmr_consensus::{Class, NodeId};
+use eesmr_consensus::{Class, NodeId, NodeSet};
 use rand::{RngExt, SeedableRng};
 
+use crate::agenda::Agenda;
+use crate::conditions::Loss;
 use crate::generate::{Rng, mutate, pick};
 use crate::lock_step::LockStep;
 use crate::paced::{Hoard, PacedScenario};
@@ -20,6 +20,8 @@ pub enum Action {
     FromHost { to: usize, bytes: Rc<[u8]> },
     ToHost { from: NodeId, bytes: Rc<[u8]> },
     Burst { to: usize },
+    Forge { to: usize },
+    Command,
 }
 
 pub struct Air {
@@ -37,8 +39,8 @@ pub struct Air {
     /// When each link last delivered; the host is one more end.
     link_busy_us: Vec<Busy>,
     ends: usize,
-    due: BinaryHeap<Reverse<(u64, usize)>>,
-    actions: Vec<Option<Action>>,
+    agenda: Agenda<Action>,
+    losses: Vec<Loss>,
     /// What waits for the first commit; `None` after it.
     ambush: Option<Vec<Action>>,
     hoards: Vec<Hoard>,
@@ -50,14 +52,17 @@ pub struct Air {
 struct Busy {
     urgent_us: u64,
     any_us: u64,
+    errand_us: u64,
 }
 
 impl Air {
     pub fn new(paced: &PacedScenario, hops: u64, actors: usize) -> Self {
-        let PacedScenario { scenario, pacing } = paced;
+        let PacedScenario { scenario, pacing, conditions } = paced;
         let (mut rng, delta_us) = (Rng::seed_from_u64(scenario.seed), paced.steady_us());
         let (steady, stretch) = (pacing.pace.steady, u64::from(scenario.stretch));
-        let share_us = |flood_us: u64| (flood_us * stretch / hops).saturating_sub(1);
+        // With drift, a sixth of Δ is for the lag of slow nodes.
+        let sixths = if paced.drift_ppm() > 0 { 5 } else { 6 };
+        let share_us = |flood_us: u64| (flood_us * stretch * sixths / 6 / hops).saturating_sub(1);
         let lock_step = steady
             .filter(|_| pacing.lock_step)
             .map(|steady| LockStep::new(steady.turn_us * stretch, scenario.config.nodes));
@@ -73,8 +78,8 @@ impl Air {
             rng,
             link_busy_us: vec![Busy::default(); (actors + 1).pow(2)],
             ends: actors + 1,
-            due: BinaryHeap::new(),
-            actions: Vec::new(),
+            agenda: Agenda::new(),
+            losses: conditions.losses.clone(),
             ambush: Some(Vec::new()),
             hoards: pacing.hoards.clone(),
             hoarded: (0..actors).map(|_| Vec::new()).collect(),
@@ -86,18 +91,17 @@ impl Air {
     }
 
     pub fn next_us(&self) -> Option<u64> {
-        self.due.peek().map(|&Reverse((due_us, _))| due_us)
+        self.agenda.next_us()
     }
 
     pub fn pop(&mut self) -> Option<Action> {
-        self.actions[self.due.pop()?.0.1].take()
+        self.agenda.pop()
     }
 
     pub fn schedule(&mut self, due_us: u64, action: Action) {
         let is_turn = matches!(action, Action::Start { .. } | Action::Slot { .. });
         let due_us = due_us | u64::from(self.lock_step.is_some() && !is_turn);
-        self.due.push(Reverse((due_us, self.actions.len())));
-        self.actions.push(Some(action));
+        self.agenda.push(due_us, action);
     }
 
     /// Nodes start up to one hop apart.
@@ -118,7 +122,7 @@ impl Air {
     }
 
     /// Schedules what a correct node or the host sends: within one hop's time for its class, and in
-    /// order, except that an urgent message may overtake others.
+    /// order, except that an urgent message may overtake others, and any may overtake an errand.
     pub fn carry(&mut self, now_us: u64, (from, to): (usize, usize), class: Class, action: Action) {
         let link = from * self.ends + to;
         let is_urgent = class == Class::Urgent && self.has_classes;
@@ -137,11 +141,23 @@ impl Air {
         };
         let busy = &mut self.link_busy_us[link];
         let due_us = (now_us + delay_us).max(if is_urgent { busy.urgent_us } else { busy.any_us });
+        if class == Class::Errand {
+            busy.errand_us = busy.errand_us.max(due_us);
+            let due_us = busy.errand_us;
+            return self.schedule(due_us, action);
+        }
         busy.any_us = busy.any_us.max(due_us);
         if is_urgent {
             busy.urgent_us = due_us;
         }
         self.schedule(due_us, action);
+    }
+
+    /// Decides whether a message is lost. If so, gives the lossy nodes at whose end it was.
+    pub fn losers(&mut self, now_us: u64, from: NodeId, to: NodeId) -> NodeSet {
+        let spells = self.losses.iter().filter(|loss| loss.covers(now_us, from, to));
+        let struck = spells.filter(|loss| self.rng.random_range(0..100) < loss.percent);
+        struck.map(|loss| loss.node).collect()
     }
 
     /// In lock step, what the host sends reaches all nodes at once, after this time.
@@ -151,10 +167,8 @@ impl Air {
 
     /// Drops what a correct node has in flight.
     pub fn flush(&mut self, node: NodeId) {
-        for action in &mut self.actions {
-            action
-                .take_if(|action| matches!(action, Action::Deliver { from, .. } if *from == node));
-        }
+        self.agenda
+            .cancel(|action| matches!(action, Action::Deliver { from, .. } if *from == node));
         let to_nodes = usize::from(node) * self.ends..(usize::from(node) + 1) * self.ends - 1;
         self.link_busy_us[to_nodes].fill(Busy::default());
     }

@@ -6,11 +6,11 @@ use std::num::NonZero;
 use eesmr_consensus::{Event, MAX_NODES, Protocol};
 use serde::Serialize;
 
-use crate::network::Run;
-use crate::scenario::MAX_STRETCH;
+use crate::generate_wide::DEFAULT_MOST_BLOCKS;
+use crate::scenario::{MAX_BLOCKS, MAX_STRETCH};
 use crate::{
-    Findings, Link, PacedError, PacedFindings, PacedScenario, PacedSpace, Scenario, ScenarioError,
-    Space,
+    Feature, Findings, Link, PacedError, PacedFindings, PacedRun, PacedScenario, PacedSpace,
+    Scenario, ScenarioError, Space, WideSpace,
 };
 
 /// Search adversarial schedules for violations of safety, progress and the view-change bound
@@ -50,6 +50,7 @@ pub struct Args {
 #[command(after_help = "Examples:
   eesmr explore --protocol sync-hotstuff --scenarios 100000 --seed 2
   eesmr explore --link rendezvous --commit-wait 2
+  eesmr explore --with loss,forgery --without long-runs
   eesmr explore --stretch 8")]
 #[non_exhaustive]
 pub struct PacedArgs {
@@ -61,6 +62,28 @@ pub struct PacedArgs {
     /// EESMR's commit wait in Δ, 2 or 4; Sync HotStuff's is always 2 [default: a mix]
     #[arg(long, value_name = "DELTAS", value_parser = parse_commit_wait, conflicts_with = "replay")]
     pub commit_wait: Option<u8>,
+    /// Give every scenario these, where they can apply [default: each now and then]
+    #[arg(
+        long,
+        value_name = "FEATURES",
+        value_delimiter = ',',
+        ignore_case = true,
+        conflicts_with = "replay"
+    )]
+    pub with: Vec<Feature>,
+    /// Give no scenario these; `--with` lists them, and overrides this
+    #[arg(
+        long,
+        value_name = "FEATURES",
+        value_delimiter = ',',
+        ignore_case = true,
+        hide_possible_values = true,
+        conflicts_with = "replay"
+    )]
+    pub without: Vec<Feature>,
+    /// The most blocks in a scenario
+    #[arg(long, default_value_t = DEFAULT_MOST_BLOCKS, value_parser = clap::value_parser!(u32).range(1..=i64::from(MAX_BLOCKS)), conflicts_with = "replay")]
+    pub blocks: u32,
 }
 
 /// Bad input, or output that cannot be written.
@@ -122,12 +145,17 @@ pub fn run(args: &Args, out: &mut dyn Write) -> Result<Findings, Error> {
 
 /// Searches or replays, and prints the findings to `out`.
 pub fn run_paced(paced: &PacedArgs, out: &mut dyn Write) -> Result<PacedFindings, Error> {
-    let PacedArgs { args, link, commit_wait } = paced;
+    let PacedArgs { args, link, commit_wait, with, without, blocks } = paced;
     let (protocol, findings) = match &args.replay {
         Some(json) => replay(args, PacedScenario::from_json(json).map_err(Error::Replay)?, out)?,
         None => {
             let short_commit = commit_wait.map(|deltas| deltas == 2);
-            let space = PacedSpace { space: args.space(), link: *link, short_commit };
+            let space = WideSpace {
+                paced: PacedSpace { space: args.space(), link: *link, short_commit },
+                with: with.clone(),
+                without: without.iter().copied().filter(|it| !with.contains(it)).collect(),
+                most_blocks: *blocks,
+            };
             (args.protocol, space.search(args.scenarios, args.threads()).map_err(refusal)?)
         }
     };
@@ -135,7 +163,7 @@ pub fn run_paced(paced: &PacedArgs, out: &mut dyn Write) -> Result<PacedFindings
     Ok(findings)
 }
 
-/// Only a typed-in scenario can have a pacing that is out of range.
+/// Only a typed-in scenario can have a pacing or conditions that are out of range.
 fn refusal(error: PacedError) -> Error {
     match error {
         PacedError::Scenario(error) => Error::Scenario(error),
@@ -150,7 +178,7 @@ fn replay(
 ) -> Result<(Protocol, PacedFindings), Error> {
     let run = paced.run().map_err(refusal)?;
     if !args.json {
-        write_timeline(out, &paced, &run.run)?;
+        write_timeline(out, &paced, &run)?;
     }
     Ok((paced.scenario.config.protocol, PacedFindings::of(0, paced, &run)))
 }
@@ -172,6 +200,9 @@ fn write_report(
     writeln!(out, "scenarios            {}", findings.scenarios)?;
     writeln!(out, "with a view change   {}", findings.with_view_change)?;
     writeln!(out, "longest view change  {:.2}Δ", findings.longest_view_change_deltas)?;
+    if let Some(coverage) = &findings.coverage {
+        coverage.write(out)?;
+    }
     writeln!(out, "violations           {}", findings.violations)?;
     if let Some((failure, replay)) = failure.zip(report.replay) {
         writeln!(out, "\n{}\nReplay it with:\n  {replay}", failure.violation)?;
@@ -180,24 +211,36 @@ fn write_report(
 }
 
 /// Times are in the steady state's Δ.
-fn write_timeline(out: &mut dyn Write, paced: &PacedScenario, run: &Run) -> std::io::Result<()> {
-    let logs = run.nodes.iter().zip(0..);
-    let mut events: Vec<_> =
-        logs.flat_map(|(log, node)| log.events.iter().map(move |&event| (event, node))).collect();
-    events.sort_by_key(|&((time_us, _), _)| time_us);
-    for ((time_us, event), node) in events {
-        let what = match event {
-            Event::Originated(_) | Event::Accepted(_) => continue,
-            Event::Committed { height, hash: [a, b, c, ..], view } => {
-                format!(
-                    "Committed {{ height: {height}, hash: {a:02x}{b:02x}{c:02x}, view: {view} }}"
-                )
-            }
-            _ => format!("{event:?}"),
-        };
+fn write_timeline(
+    out: &mut dyn Write,
+    paced: &PacedScenario,
+    run: &PacedRun,
+) -> std::io::Result<()> {
+    let mut lines = Vec::new();
+    for (log, node) in run.run.nodes.iter().zip(0..) {
+        let line = |&(time_us, event)| Some((time_us, node, describe(event)?));
+        lines.extend(log.events.iter().filter_map(line));
+    }
+    lines.extend(run.notices.iter().map(|&(time_us, node, it)| (time_us, node, format!("{it:?}"))));
+    lines.sort_by_key(|&(time_us, ..)| time_us);
+    for (time_us, node, what) in lines {
         let deltas = time_us as f64 / paced.steady_us() as f64;
-        let standing = if paced.scenario.correct().contains(node) { "correct" } else { "faulty " };
+        let standing = match paced.scenario.correct().contains(node) {
+            true if paced.lossy().contains(node) => "lossy  ",
+            true => "correct",
+            false => "faulty ",
+        };
         writeln!(out, "{deltas:7.3}Δ  node {node} {standing}  {what}")?;
     }
     writeln!(out)
+}
+
+fn describe(event: Event) -> Option<String> {
+    match event {
+        Event::Originated(_) | Event::Accepted(_) => None,
+        Event::Committed { height, hash: [a, b, c, ..], view } => Some(format!(
+            "Committed {{ height: {height}, hash: {a:02x}{b:02x}{c:02x}, view: {view} }}"
+        )),
+        _ => Some(format!("{event:?}")),
+    }
 }

@@ -49,7 +49,10 @@ impl From<Space> for PacedSpace {
 impl PacedSpace {
     /// The scenario with this number, which does not depend on any other.
     pub fn scenario(&self, number: u64) -> PacedScenario {
-        let mut paced = PacedScenario::from(self.space.scenario(number));
+        self.pace(self.space.scenario(number).into())
+    }
+
+    pub(crate) fn pace(&self, mut paced: PacedScenario) -> PacedScenario {
         let rng = &mut Rng::seed_from_u64(!paced.scenario.seed);
         let link = match self.link {
             None => pick(rng, &[Link::OneDelta, Link::Delayed, Link::LockStep]),
@@ -65,7 +68,8 @@ impl PacedSpace {
         if link != Link::OneDelta {
             options.pipeline = 1;
         }
-        if self.space.protocol != Protocol::EesmrCrash && rng.random() {
+        let may_lie = self.space.protocol != Protocol::EesmrCrash && !paced.has_excess_loss();
+        if may_lie && rng.random() {
             add_hoards(rng, &mut paced);
         }
         match link {

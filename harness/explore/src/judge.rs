@@ -25,6 +25,8 @@ pub struct Judge {
     correct: NodeSet,
     /// Delays may exceed Δ, so nothing but safety can be asked.
     safety_only: bool,
+    /// A lesser violation does not end the run, as a fork may follow from it.
+    pub seeks_fork: bool,
     log: Vec<Hash>,
     committed: Vec<u32>,
     views: Vec<u32>,
@@ -40,6 +42,7 @@ impl Judge {
             config,
             correct,
             safety_only,
+            seeks_fork: false,
             log: Vec::new(),
             committed: vec![0; config.nodes.into()],
             views: vec![1; config.nodes.into()],
@@ -55,8 +58,19 @@ impl Judge {
     }
 
     pub fn flag(&mut self, violation: Violation) {
-        if !self.safety_only || matches!(violation, Violation::Safety { .. }) {
+        if matches!(violation, Violation::Safety { .. }) && self.looks_on() {
+            self.violation = Some(violation);
+        } else if !self.safety_only {
             self.violation.get_or_insert(violation);
+        }
+    }
+
+    /// Whether the run is to go on.
+    pub fn looks_on(&self) -> bool {
+        match self.violation {
+            None => true,
+            Some(Violation::Safety { .. }) => false,
+            Some(_) => self.seeks_fork,
         }
     }
 

@@ -33,7 +33,8 @@ impl LockStep {
 
     /// The first turn at which the clock of `node` has reached `reading_us`.
     pub fn turn_us(&self, node: NodeId, reading_us: u64) -> u64 {
-        reading_us.next_multiple_of(self.cycle_us) + u64::from(node) * self.slot_us
+        let cycle_start_us = reading_us.checked_next_multiple_of(self.cycle_us).unwrap_or(u64::MAX);
+        cycle_start_us.saturating_add(u64::from(node) * self.slot_us)
     }
 
     pub fn next_turn_us(&self, node: NodeId, now_us: u64) -> u64 {
@@ -43,7 +44,7 @@ impl LockStep {
 
 impl Slots {
     /// The messages that one slot completes. One that would fit an empty slot is never split, and
-    /// a longer one starts only in an empty slot.
+    /// a longer one starts only in an empty slot. Errands take the room that is left.
     pub fn fill(
         &self,
         replica: &mut Replica<'_>,
@@ -59,7 +60,7 @@ impl Slots {
                 let transmit = replica.poll_transmit()?;
                 Some(HalfSent { to: transmit.to, bytes: transmit.bytes.into(), left_steps })
             });
-            let Some(next) = next else { return sent };
+            let Some(next) = next else { break };
             if next.left_steps > room_steps {
                 *half_sent = Some(HalfSent { left_steps: next.left_steps - room_steps, ..next });
                 return sent;
@@ -67,5 +68,14 @@ impl Slots {
             room_steps -= next.left_steps;
             sent.push((next.to, next.bytes));
         }
+        while let Some(steps) = replica.next_errand_len().map(|len| self.message_steps(len))
+            && steps <= room_steps
+            && replica.next_transmit_len().is_none()
+            && let Some(errand) = replica.poll_errand()
+        {
+            room_steps -= steps;
+            sent.push((errand.to, errand.bytes.into()));
+        }
+        sent
     }
 }

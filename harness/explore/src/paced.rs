@@ -1,14 +1,17 @@
 //! A scenario with a block period, two Δs or a 2Δ commit.
 
-use eesmr_consensus::{NodeId, Pace};
+use eesmr_consensus::{NodeId, Notice, Pace};
 use serde::{Deserialize, Serialize};
 
+use crate::conditions::Conditions;
+use crate::coverage::Coverage;
 use crate::judge::Violation;
+use crate::lapse::Lapse;
 use crate::network::Run;
 use crate::scenario::{Scenario, ScenarioError};
 use crate::timekeeper::Mistiming;
 
-/// As JSON it is a [`Scenario`] with one more key, `pacing`, unless that is the default.
+/// As JSON it is a [`Scenario`] with the keys `pacing` and `conditions`, unless they are the default.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize)]
 #[non_exhaustive]
 pub struct PacedScenario {
@@ -16,6 +19,8 @@ pub struct PacedScenario {
     pub scenario: Scenario,
     #[serde(skip_serializing_if = "Pacing::is_default")]
     pub pacing: Pacing,
+    #[serde(skip_serializing_if = "Conditions::is_default")]
+    pub conditions: Conditions,
 }
 
 /// What a [`PacedScenario`] adds. The default changes nothing.
@@ -60,6 +65,8 @@ pub enum Breach {
     Violation(Violation),
     #[error(transparent)]
     Mistiming(Mistiming),
+    #[error(transparent)]
+    Lapse(Lapse),
 }
 
 #[derive(Debug)]
@@ -68,12 +75,28 @@ pub struct PacedRun {
     /// In lock step, its events carry the readings of the nodes' clocks.
     pub run: Run,
     pub mistiming: Option<Mistiming>,
+    pub lapse: Option<Lapse>,
+    /// Those of correct nodes, each with its time.
+    pub notices: Vec<(u64, NodeId, Notice)>,
+    pub coverage: Coverage,
+}
+
+impl From<Run> for PacedRun {
+    fn from(run: Run) -> Self {
+        Self {
+            run,
+            mistiming: None,
+            lapse: None,
+            notices: Vec::new(),
+            coverage: Coverage::default(),
+        }
+    }
 }
 
 impl PacedRun {
     pub fn breach(&self) -> Option<Breach> {
         let violation = self.run.violation.clone().map(Breach::Violation);
-        violation.or(self.mistiming.map(Breach::Mistiming))
+        violation.or(self.lapse.map(Breach::Lapse)).or(self.mistiming.map(Breach::Mistiming))
     }
 }
 
@@ -88,6 +111,8 @@ pub enum PacedError {
         "`lock_step` needs `steady` in the pace, and messages that the rendezvous link can carry"
     )]
     Slots,
+    #[error("{0}")]
+    Conditions(&'static str),
 }
 
 /// Keeps a typed-in scenario from running for hours.
@@ -110,7 +135,7 @@ impl Pacing {
 
 impl From<Scenario> for PacedScenario {
     fn from(scenario: Scenario) -> Self {
-        Self { scenario, pacing: Pacing::default() }
+        Self { scenario, pacing: Pacing::default(), conditions: Conditions::default() }
     }
 }
 
@@ -118,11 +143,15 @@ impl PacedScenario {
     /// Also reads a plain [`Scenario`].
     pub fn from_json(json: &str) -> Result<Self, serde_json::Error> {
         let mut keys: serde_json::Map<_, _> = serde_json::from_str(json)?;
-        let Some(pacing) = keys.remove("pacing") else {
+        let (pacing, conditions) = (keys.remove("pacing"), keys.remove("conditions"));
+        if pacing.is_none() && conditions.is_none() {
             return serde_json::from_str::<Scenario>(json).map(Self::from);
-        };
-        let scenario = serde_json::from_value(keys.into())?;
-        Ok(Self { scenario, pacing: serde_json::from_value(pacing)? })
+        }
+        Ok(Self {
+            scenario: serde_json::from_value(keys.into())?,
+            pacing: pacing.map(serde_json::from_value).transpose()?.unwrap_or_default(),
+            conditions: conditions.map(serde_json::from_value).transpose()?.unwrap_or_default(),
+        })
     }
 
     /// The Δ of the steady state, which is the only one unless the pace has a second.
@@ -137,7 +166,7 @@ impl PacedScenario {
 
     /// Checks the scenario, and gives the longest shortest path between correct nodes.
     pub(crate) fn hops(&self) -> Result<u64, PacedError> {
-        let (hops, config) = (self.scenario.hops()?, &self.scenario.config);
+        let (hops, config) = (self.longest_path()?, &self.scenario.config);
         let pace = self.pacing.pace;
         for pace in [pace, self.pacing.believed()] {
             pace.validate(config).map_err(ScenarioError::from)?;
@@ -149,6 +178,7 @@ impl PacedScenario {
         if shortest_us < 1000 || longest_us.max(turn_us) / shortest_us > MAX_RATIO {
             return Err(PacedError::Range);
         }
+        self.check_conditions()?;
         Ok(hops)
     }
 }

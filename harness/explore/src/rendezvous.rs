@@ -78,7 +78,7 @@ impl PacedScenario {
     /// The same scenario in lock step, with a cycle of [`DELTA_US`] and the Δs that a run would
     /// derive. `None` if a board could not run it.
     pub fn on_rendezvous(mut self) -> Option<Self> {
-        let slots = Slots::of(&self.scenario, self.scenario.hops().ok()?)?;
+        let slots = Slots::of(&self.scenario, self.longest_path().ok()?)?;
         let config = &mut self.scenario.config;
         let (sizing, steady_cycles) = (config.turn_sizing(), u64::from(slots.turns.flood_cycles()));
         let blame_cycles = steady_cycles + u64::from(config.faults) + 1;

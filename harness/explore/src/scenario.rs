@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 /// Divides evenly by any number of hops up to 10.
 pub const DELTA_US: u64 = 2_520_000;
 /// Keeps a typed-in scenario from running for hours.
-const MAX_BLOCKS: u32 = 1_000;
+pub const MAX_BLOCKS: u32 = 1_000;
 pub const MAX_STRETCH: u8 = 20;
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -119,14 +119,19 @@ impl Scenario {
         {
             return Err(ScenarioError::Faults);
         }
-        correct.iter().try_fold(1, |most, node| Ok(self.hops_from(node)?.max(most)))
+        self.diameter(correct)
     }
 
-    fn hops_from(&self, node: NodeId) -> Result<u64, ScenarioError> {
-        let (correct, mut reached, mut hops) = (self.correct(), NodeSet::only(node), 0);
-        while reached != correct {
+    /// The longest shortest path between `members`, through them alone.
+    pub(crate) fn diameter(&self, members: NodeSet) -> Result<u64, ScenarioError> {
+        members.iter().try_fold(1, |most, node| Ok(self.hops_from(node, members)?.max(most)))
+    }
+
+    fn hops_from(&self, node: NodeId, members: NodeSet) -> Result<u64, ScenarioError> {
+        let (mut reached, mut hops) = (NodeSet::only(node), 0);
+        while reached != members {
             let hearers = reached.iter().map(|node| self.hearers[usize::from(node)]);
-            let further = hearers.fold(reached, NodeSet::union).intersection(correct);
+            let further = hearers.fold(reached, NodeSet::union).intersection(members);
             if further == reached {
                 return Err(ScenarioError::Partitioned);
             }

@@ -1,20 +1,17 @@
 //! Runs many scenarios, and shrinks the first that fails.
 
-use std::mem::discriminant;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
-use eesmr_consensus::{NodeSet, Options, Role};
 use serde::Serialize;
 
+use crate::coverage::Coverage;
 use crate::generate::Space;
 use crate::generate_paced::PacedSpace;
+use crate::generate_wide::WideSpace;
 use crate::judge::Violation;
-use crate::network::{Meddle, Run};
-use crate::paced::{Breach, PacedError, PacedRun, PacedScenario, Pacing};
-use crate::scenario::{Delays, Scenario, ScenarioError, ring};
-
-/// A simpler scenario draws other delays, so it gets this many seeds to fail with.
-const SHRINK_SEEDS: u64 = 32;
+use crate::network::{Logs, Run};
+use crate::paced::{Breach, PacedError, PacedRun, PacedScenario};
+use crate::scenario::{Scenario, ScenarioError};
 
 #[derive(Debug, Default, Serialize)]
 pub struct Findings {
@@ -56,6 +53,9 @@ pub struct PacedFindings {
     /// In the Δ of a view change.
     pub longest_view_change_deltas: f64,
     pub first_failure: Option<PacedFailure>,
+    /// Only for scenarios that have conditions.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub coverage: Option<Coverage>,
 }
 
 #[derive(Debug, Serialize)]
@@ -74,6 +74,7 @@ impl PacedFindings {
             violations: breach.is_some().into(),
             with_view_change: (deltas > 0.0).into(),
             longest_view_change_deltas: deltas,
+            coverage: (!scenario.conditions.is_default()).then_some(run.coverage),
             first_failure: breach.map(|violation| PacedFailure { number, violation, scenario }),
         }
     }
@@ -90,6 +91,10 @@ impl PacedFindings {
     }
 
     fn merge(self, other: Self) -> Self {
+        let mut coverage = self.coverage;
+        if let Some(more) = &other.coverage {
+            coverage.get_or_insert_default().add(more);
+        }
         let failures = self.first_failure.into_iter().chain(other.first_failure);
         Self {
             scenarios: self.scenarios + other.scenarios,
@@ -99,6 +104,7 @@ impl PacedFindings {
                 .longest_view_change_deltas
                 .max(other.longest_view_change_deltas),
             first_failure: failures.min_by_key(|failure| failure.number),
+            coverage,
         }
     }
 }
@@ -116,7 +122,7 @@ impl Space {
     ) -> Result<PacedFindings, ScenarioError> {
         search(count, jobs, |number| {
             let scenario = self.scenario(number);
-            let run = PacedRun { run: scenario.run()?, mistiming: None };
+            let run = PacedRun::from(scenario.run()?);
             Ok(PacedFindings::of(number, scenario.into(), &run))
         })
     }
@@ -125,12 +131,20 @@ impl Space {
 impl PacedSpace {
     /// Runs scenarios `0..count`. The findings do not depend on `jobs`.
     pub fn search(&self, count: u64, jobs: usize) -> Result<PacedFindings, PacedError> {
-        search(count, jobs, |number| {
-            let scenario = self.scenario(number);
-            let run = scenario.run()?;
-            Ok(PacedFindings::of(number, scenario, &run))
-        })
+        search(count, jobs, |number| examine(number, self.scenario(number)))
     }
+}
+
+impl WideSpace {
+    /// Runs scenarios `0..count`. The findings do not depend on `jobs`.
+    pub fn search(&self, count: u64, jobs: usize) -> Result<PacedFindings, PacedError> {
+        search(count, jobs, |number| examine(number, self.scenario(number)))
+    }
+}
+
+fn examine(number: u64, scenario: PacedScenario) -> Result<PacedFindings, PacedError> {
+    let run = scenario.run_as(None, Logs::Drop)?;
+    Ok(PacedFindings::of(number, scenario, &run))
 }
 
 fn search<E: Send>(
@@ -153,108 +167,4 @@ fn search<E: Send>(
     })?;
     findings.first_failure = findings.first_failure.map(|failure| failure.shrink(&|_, _, _| {}));
     Ok(findings)
-}
-
-impl Failure {
-    /// Simplifies the scenario for as long as it shows the same kind of violation.
-    pub fn shrink(self, meddle: &Meddle<'_>) -> Self {
-        let paced = PacedFailure {
-            number: self.number,
-            violation: Breach::Violation(self.violation.clone()),
-            scenario: self.scenario.clone().into(),
-        };
-        paced.shrink(meddle).unpaced().unwrap_or(self)
-    }
-}
-
-impl PacedFailure {
-    /// Simplifies the scenario for as long as it shows the same kind of violation.
-    pub fn shrink(mut self, meddle: &Meddle<'_>) -> Self {
-        let original = self.violation.clone();
-        let fails = |simpler: PacedScenario| {
-            (0..SHRINK_SEEDS).find_map(|step| {
-                let mut paced = simpler.clone();
-                paced.scenario.seed = paced.scenario.seed.wrapping_add(step);
-                let breach = paced.run_with(meddle).ok()?.breach()?;
-                is_same_kind(&breach, &original).then_some((paced, breach))
-            })
-        };
-        while let Some(found) = paced_simplifications(&self.scenario).into_iter().find_map(fails) {
-            (self.scenario, self.violation) = found;
-        }
-        self
-    }
-
-    fn unpaced(self) -> Option<Failure> {
-        let Breach::Violation(violation) = self.violation else { return None };
-        Some(Failure { number: self.number, violation, scenario: self.scenario.scenario })
-    }
-}
-
-fn is_same_kind(one: &Breach, other: &Breach) -> bool {
-    match (one, other) {
-        (Breach::Violation(a), Breach::Violation(b)) => discriminant(a) == discriminant(b),
-        (Breach::Mistiming(a), Breach::Mistiming(b)) => discriminant(a) == discriminant(b),
-        _ => false,
-    }
-}
-
-fn paced_simplifications(paced: &PacedScenario) -> Vec<PacedScenario> {
-    let with_pacing = |change: &dyn Fn(&mut Pacing)| {
-        let mut simpler = paced.clone();
-        change(&mut simpler.pacing);
-        (simpler != *paced).then_some(simpler)
-    };
-    let places = 0..paced.pacing.hoards.len();
-    let mut all: Vec<_> =
-        places.filter_map(|place| with_pacing(&|p| drop(p.hoards.drain(place..=place)))).collect();
-    all.extend(with_pacing(&|p| p.pace.period_us = None));
-    all.extend(with_pacing(&|p| p.pace.short_commit = false));
-    let with_scenario = |scenario| {
-        let simpler = PacedScenario { scenario, pacing: paced.pacing.clone() };
-        // The slots follow from the options and the topology, so the Δs must too.
-        if simpler.pacing.lock_step { simpler.on_rendezvous() } else { Some(simpler) }
-    };
-    all.extend(simplifications(&paced.scenario).into_iter().filter_map(with_scenario));
-    all
-}
-
-/// Each step leads one way only, so shrinking ends.
-fn simplifications(scenario: &Scenario) -> Vec<Scenario> {
-    let mut all = Vec::new();
-    let mut try_with = |change: &dyn Fn(&mut Scenario)| {
-        let mut simpler = scenario.clone();
-        change(&mut simpler);
-        all.extend((simpler != *scenario).then_some(simpler));
-    };
-    for place in 0..scenario.faults.len() {
-        try_with(&|s| drop(s.faults.drain(place..=place)));
-        try_with(&|s| s.faults[place].role = None);
-        try_with(&|s| s.faults[place].twin = None);
-        try_with(&|s| s.faults[place].ambush = false);
-        try_with(&|s| s.faults[place].loss_percent = 0);
-        try_with(&|s| s.faults[place].late_percent = 0);
-        try_with(&|s| s.faults[place].mutation_percent = 0);
-        let role = scenario.faults[place].role;
-        try_with(&|s| s.faults[place].role = role.map(|role| Role::new(role.kind)));
-        try_with(&|s| {
-            s.faults[place].role = role.map(|role| Role { allies: NodeSet::EMPTY, ..role })
-        });
-    }
-    let plain = Options::default();
-    try_with(&|s| s.config.options.pipeline = plain.pipeline);
-    try_with(&|s| s.config.options.leaders = plain.leaders);
-    try_with(&|s| s.config.options.checkpoint_rounds = plain.checkpoint_rounds);
-    try_with(&|s| s.config.options.vote_forwarding = plain.vote_forwarding);
-    try_with(&|s| s.config.options.quit_on_equivocation = false);
-    try_with(&|s| s.config.options.locked_status = false);
-    try_with(&|s| s.config.options.partial_verification = false);
-    try_with(&|s| s.config.options.early_commands = false);
-    try_with(&|s| s.config.options.trusted_view_change = false);
-    try_with(&|s| s.config.options.clients = false);
-    try_with(&|s| s.config.blocks = s.config.blocks.saturating_sub(1).max(1));
-    try_with(&|s| s.stretch = (s.stretch - 1).max(s.stretch.min(2)));
-    try_with(&|s| s.hearers = ring(s.config.nodes, s.config.nodes));
-    try_with(&|s| s.delays = Delays::Longest);
-    all
 }

@@ -39,8 +39,17 @@ pub fn hash(parts: &[&[u8]]) -> Hash {
     digest
 }
 
-fn signature_of(signer: NodeId, digest: &Hash) -> impl Iterator<Item = u8> {
-    absorb(fold(0, signer.into()), digest).to_le_bytes().into_iter().cycle()
+/// A signature is these bytes over and over.
+pub type Mark = [u8; 8];
+
+pub fn mark(signer: NodeId, digest: &Hash) -> Mark {
+    absorb(fold(0, signer.into()), digest).to_le_bytes()
+}
+
+pub fn write_signature(mark: Mark, signature: &mut [u8]) {
+    let (words, rest) = signature.as_chunks_mut();
+    words.fill(mark);
+    rest.copy_from_slice(&mark[..rest.len()]);
 }
 
 impl Crypto for StandIn {
@@ -54,11 +63,14 @@ impl Crypto for StandIn {
 
     fn sign(&mut self, digest: &Hash, signature: &mut [u8]) {
         self.signs += 1;
-        signature.iter_mut().zip(signature_of(self.node, digest)).for_each(|(to, byte)| *to = byte);
+        write_signature(mark(self.node, digest), signature);
     }
 
     fn verify(&mut self, signer: NodeId, digest: &Hash, signature: &[u8]) -> bool {
         self.verifies += 1;
-        signature.iter().copied().eq(signature_of(signer, digest).take(self.signature_len))
+        let (mark, (words, rest)) = (mark(signer, digest), signature.as_chunks());
+        signature.len() == self.signature_len
+            && words.iter().all(|word| *word == mark)
+            && rest.iter().zip(mark).all(|(&byte, wanted)| byte == wanted)
     }
 }

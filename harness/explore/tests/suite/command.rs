@@ -87,3 +87,35 @@ fn a_scenario_with_no_pacing_replays_to_the_same_json() {
     assert!(!scenario.contains("pacing"));
     assert_eq!(paced_json(&["--replay", scenario]).unwrap(), json(&["--replay", scenario]));
 }
+
+#[test]
+fn the_flags_narrow_and_widen_the_search() {
+    let coverage = |words: &[&str]| {
+        paced_json(&[&["--scenarios", "150"], words].concat()).unwrap()["coverage"].clone()
+    };
+    let narrow = coverage(&["--without", "loss,excess-loss,forgery,drift", "--blocks", "2"]);
+    for count in ["with_loss", "forged_sent", "with_drift"] {
+        assert_eq!(narrow[count], 0, "{count}");
+    }
+    // Early commands add two blocks in each of f views.
+    assert!(narrow["most_blocks"].as_u64() <= Some(2 + 4));
+    assert!(coverage(&["--with", "loss"])["with_loss"].as_u64() > Some(75));
+}
+
+#[test]
+fn a_failure_under_loss_replays_and_bad_conditions_are_refused() {
+    let found = paced_json(&["--without", "recovery", "--with", "loss", "--scenarios", "50"]);
+    let found = found.unwrap();
+    let scenario = found["replay"].as_str().unwrap().split('\'').nth(1).unwrap();
+    let replayed = paced_json(&["--replay", scenario]).unwrap();
+    assert_eq!(replayed["first_failure"]["violation"], found["first_failure"]["violation"]);
+    for (from, to, cause) in [
+        ("\"losses\"", "\"loses\"", "unknown field `loses`"),
+        ("\"clocks_ppm\":[]", "\"clocks_ppm\":[-1000000]", "from -500000"),
+        ("\"until_us\":", "\"until_us\":99999999", "end `losses` within"),
+        ("\"commands\":null", "\"commands\":{\"interval_us\":0,\"outstanding\":1}", "interval"),
+    ] {
+        let error = paced_json(&["--replay", &scenario.replace(from, to)]).unwrap_err();
+        assert!(error.to_string().contains(cause), "{error}");
+    }
+}

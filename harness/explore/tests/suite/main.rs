@@ -1,10 +1,12 @@
 mod command;
 mod counts;
+mod lag;
 mod options;
 mod paced;
 mod planted;
 mod roles;
 mod traps;
+mod wide;
 
 use eesmr_consensus::{Event, Hash, NodeId, Protocol, Role, RoleKind};
 use eesmr_explore::{DELTA_US, Fault, Run, Scenario};
