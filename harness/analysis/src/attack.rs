@@ -1,6 +1,7 @@
 //! What an attack cost the correct nodes, against the honest trials of the same run.
 
 use eesmr_results::{AttackCost, Metric, Status, Trial};
+use eesmr_statistics::mean;
 
 /// Fills in each trial with faulty nodes that has an honest twin: one that differs only in its
 /// roles and the name of its case. Only passed trials have figures that compare.
@@ -46,11 +47,6 @@ fn settings(trial: &Trial) -> impl Iterator<Item = (&String, &serde_json::Value)
 
 fn priced_mj_per_block(trial: &Trial) -> Option<f64> {
     mean(trial.correct_nodes().filter_map(|node| node.priced.as_ref()?.mj_per_block))
-}
-
-fn mean(values: impl Iterator<Item = f64>) -> Option<f64> {
-    let (sum, count) = values.fold((0.0, 0), |(sum, count), value| (sum + value, count + 1));
-    (count > 0).then(|| sum / f64::from(count))
 }
 
 #[cfg(test)]

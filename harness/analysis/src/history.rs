@@ -7,6 +7,7 @@ use eesmr_control::{BlockHash, Event};
 use eesmr_energy::Log;
 
 use crate::catch_up::Recovery;
+use crate::messages::{Messages, Place};
 
 /// Times are seconds since slot 0, which all boards begin together.
 #[derive(Debug, Clone, Default)]
@@ -25,8 +26,8 @@ pub(crate) struct History {
     pub steady_delta_s: Option<f64>,
     /// This and the next two are by the protocol's clock, which on the rendezvous link stands still
     /// while the boards sleep.
-    pub sent_s: BTreeMap<u32, f64>,
-    pub received_s: BTreeMap<u32, f64>,
+    pub sent_s: Messages,
+    pub received_s: Messages,
     /// When it took each step that the correct nodes take within Δ of each other.
     pub steps_s: BTreeMap<Step, f64>,
     pub acted: bool,
@@ -55,6 +56,8 @@ impl History {
         for line in &log.lines {
             let time_s = line.time_us.saturating_sub(start_us) as f64 / 1e6;
             let protocol_s = turn_s.unwrap_or(time_s);
+            let height = history.commits.last().map_or(0, |&(height, _)| height);
+            let place = Place { view: history.last_view, height };
             match Event::parse(&line.text) {
                 Err(_) => history.unreadable += 1,
                 Ok(Some(Event::Start { node, run })) => {
@@ -86,10 +89,8 @@ impl History {
                 }
                 Ok(Some(Event::Dropped { messages })) => history.dropped = messages,
                 Ok(Some(Event::Acted { .. })) => history.acted = true,
-                Ok(Some(Event::Sent { id })) => _ = history.sent_s.entry(id).or_insert(protocol_s),
-                Ok(Some(Event::Received { id })) => {
-                    _ = history.received_s.entry(id).or_insert(protocol_s)
-                }
+                Ok(Some(Event::Sent { id })) => history.sent_s.note(id, place, protocol_s),
+                Ok(Some(Event::Received { id })) => history.received_s.note(id, place, protocol_s),
                 Ok(Some(event)) => history.recovery.note(event),
                 Ok(None) => {}
             }
@@ -102,7 +103,7 @@ impl History {
         let mut times_s: Vec<&mut f64> =
             self.proposed_s.values_mut().chain(self.committed_s.values_mut()).collect();
         if self.steady_delta_s.is_none() {
-            times_s.extend(self.sent_s.values_mut().chain(self.received_s.values_mut()));
+            times_s.extend(self.sent_s.times_s().chain(self.received_s.times_s()));
             times_s.extend(self.steps_s.values_mut());
         }
         times_s.into_iter().for_each(|time_s| *time_s *= rate);

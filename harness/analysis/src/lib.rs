@@ -13,6 +13,8 @@ mod history;
 mod host;
 mod latency;
 mod means;
+mod messages;
+mod room;
 mod service;
 mod systematic;
 mod trial;
@@ -27,10 +29,13 @@ use eesmr_costs::CostTable;
 use eesmr_energy::{AnalysisError, Cut, Decoder, Energy, Log, Rail, Trace};
 use eesmr_results::{FileError, Results, Source, Trial, file};
 use eesmr_rundir::{NodeRecord, RailRecord, RunDir, TrialDir, TrialRecord};
+use rayon::prelude::*;
 
+use room::Room;
 use trial::Summary;
 
 pub use figures::operation;
+pub use room::{BYTES_PER_LOG_BYTE, SHARED_BYTES};
 pub use wires::COMPUTING_SPANS;
 
 /// A run directory with its image's defmt table loaded. Threads can share it.
@@ -39,6 +44,7 @@ pub struct Analyzer {
     pub run: RunDir,
     decoder: Decoder,
     costs: CostTable,
+    room: Room,
 }
 
 /// All that is known of one node in one trial.
@@ -71,7 +77,7 @@ impl Analyzer {
             path: run.elf_path(),
             cause: cause.to_string(),
         })?;
-        Ok(Self { run, decoder, costs: inputs.costs })
+        Ok(Self { run, decoder, costs: inputs.costs, room: Room::default() })
     }
 
     /// Analyses every trial that belongs in the directory.
@@ -121,17 +127,16 @@ impl Analyzer {
         folder: &TrialDir,
         record: &TrialRecord,
     ) -> Result<Vec<Summary>, FileError> {
-        let (mut summaries, mut wires_hold) = (Vec::new(), true);
         let has_wires = self.run.manifest.source == Source::Hardware || folder.has_meter_files();
-        for (node, noted) in record.nodes.iter().enumerate() {
-            let data = self.node(folder, node, noted)?;
-            let mut summary = trial::summarise(node, record, &data, &self.costs);
-            if let Some(fault) = wires::fault(record, &data, &summary, has_wires) {
-                summary.faults.insert(0, fault);
-                wires_hold = false;
-            }
-            summaries.push(summary);
-        }
+        let judged = self.each_node(folder, record, |node, data| {
+            let mut summary = trial::summarise(node, record, data, &self.costs);
+            let fault = wires::fault(record, data, &summary, has_wires);
+            let holds = fault.is_none();
+            summary.faults.splice(..0, fault);
+            (summary, holds)
+        })?;
+        let wires_hold = judged.iter().all(|&(_, holds)| holds);
+        let mut summaries: Vec<Summary> = judged.into_iter().map(|(summary, _)| summary).collect();
         for (node, summary) in summaries.iter_mut().enumerate().filter(|_| !wires_hold) {
             let log = self.decoder.decode(&file::read(&folder.log_path(node))?);
             let faults = std::mem::take(&mut summary.faults);
@@ -140,6 +145,23 @@ impl Analyzer {
             summary.faults = faults;
         }
         Ok(summaries)
+    }
+
+    /// What `keep` takes from each node's data. Nodes are analysed side by side, as far as cores
+    /// and [`SHARED_BYTES`] allow, so `keep` itself must wait for no other thread.
+    pub fn each_node<T: Send>(
+        &self,
+        folder: &TrialDir,
+        record: &TrialRecord,
+        keep: impl Fn(usize, &NodeData) -> T + Sync,
+    ) -> Result<Vec<T>, FileError> {
+        let nodes = record.nodes.par_iter().enumerate().map(|(node, noted)| {
+            let log_bytes = folder.log_path(node).metadata().map_or(0, |log| log.len());
+            let _place = self.room.take(log_bytes.saturating_mul(BYTES_PER_LOG_BYTE));
+            self.node(folder, node, noted).map(|data| keep(node, &data))
+        });
+        // In two steps, so that the error is always the first node's.
+        nodes.collect::<Vec<_>>().into_iter().collect()
     }
 
     /// Decodes a node's log, and aligns it with its trace.

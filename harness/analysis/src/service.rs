@@ -1,6 +1,6 @@
 //! The metrics that compare protocols at equal service: power, work, upkeep, latency, battery life.
 
-use eesmr_energy::{Energy, Log};
+use eesmr_energy::Energy;
 use eesmr_results::{Battery, CORRECT, Metric, Trial};
 use eesmr_rundir::TrialRecord;
 
@@ -13,14 +13,14 @@ use crate::{latency, upkeep};
 pub(crate) fn of_node(
     summary: &Summary,
     record: &TrialRecord,
-    (log, energy): (&Log, &Energy),
+    (activity, energy): (Option<&Activity>, &Energy),
 ) -> Vec<(&'static str, Option<f64>)> {
     let (node, blocks) = (summary.node.node, summary.node.committed.len());
     let all = energy.phases_together(|_| true);
     let power_mw = all.total_mj.max(0.0) / all.duration_s;
     let unsure_mw = all.budget.combined_mj / all.duration_s;
 
-    let measure_work = || upkeep::work_mj(&Activity::read(log)?, &Link::of(record, node), energy);
+    let measure_work = || upkeep::work_mj(activity?, &Link::of(record, node), energy);
     let work_mj = match blocks {
         0 => (record.blocks == 0).then_some(0.0),
         _ => summary.whole_log.then(measure_work).flatten(),

@@ -92,6 +92,7 @@ pub(crate) fn summarise(
     let troubles = troubles.into_iter().filter(|&(count, _)| count > 0 && noted.role == CORRECT);
     warnings.extend(troubles.map(|(count, what)| format!("{count} {what}")));
 
+    let activity = Activity::read(&data.log);
     match data.capture.as_ref().map(|capture| &capture.energy) {
         None => {}
         Some(Err(error)) => faults.push(error.to_string()),
@@ -106,13 +107,13 @@ pub(crate) fn summarise(
                 summary.metrics.extend(windows.into_iter().flatten().chain(doubts));
                 summary.operation_metrics = systematic::of_operations(energy);
                 if figures::phases_cover(energy, history.stopped_s) {
-                    let metrics = service::of_node(&summary, record, (&data.log, energy));
+                    let metrics = service::of_node(&summary, record, (activity.as_ref(), energy));
                     summary.metrics.extend(metrics);
                 }
             }
         },
     }
-    let usage = Activity::read(&data.log).map(|activity| Usage::of(&activity));
+    let usage = activity.as_ref().map(Usage::of);
     Summary { history, usage, ..summary }
 }
 

@@ -4,6 +4,7 @@
 //! cost beyond the quiet cycles around it. All else is upkeep.
 
 use eesmr_energy::{Cut, Energy};
+use eesmr_statistics::mean;
 
 use crate::activity::{Activity, Link, Stretch};
 
@@ -137,11 +138,6 @@ fn searches(activity: &Activity, pause_s: f64) -> Vec<Stretch> {
         !continues && !delivers(stay)
     };
     activity.listening.iter().enumerate().filter(is_search).map(|(_, stay)| *stay).collect()
-}
-
-fn mean(values: impl Iterator<Item = f64>) -> Option<f64> {
-    let (sum, count) = values.fold((0.0, 0), |(sum, count), value| (sum + value, count + 1));
-    (count > 0).then(|| sum / f64::from(count))
 }
 
 #[cfg(test)]

@@ -80,9 +80,9 @@ pub(crate) fn delays(witnesses: &[Witness<'_>]) -> Vec<Delay> {
 pub(crate) fn delays_of(witnesses: &[Witness<'_>], is_wanted: fn(u32) -> bool) -> Vec<Delay> {
     let pairs = witnesses.iter().flat_map(|from| witnesses.iter().map(move |to| (from, to)));
     let between = pairs.filter(|(from, to)| from.node != to.node).flat_map(|(from, to)| {
-        from.history.sent_s.iter().filter(move |&(&id, _)| is_wanted(id)).filter_map(
-            move |(id, sent_s)| {
-                let seconds = to.history.received_s.get(id)? - sent_s;
+        from.history.sent_s.iter().filter(move |&(id, ..)| is_wanted(id)).filter_map(
+            move |(id, place, sent_s)| {
+                let seconds = to.history.received_s.time_s(id, place)? - sent_s;
                 Some(Delay { from: from.node, to: to.node, seconds })
             },
         )

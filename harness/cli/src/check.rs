@@ -11,9 +11,9 @@ use eesmr_yaml::Document;
 use serde_json::json;
 
 use crate::exit::Exit;
-use crate::{buffers, table};
+use crate::{buffers, needs, table};
 
-/// Validates an experiment or a rack, and prints the trials, rack time and disk that it needs.
+/// Validates an experiment or a rack, and prints the trials, rack time, memory and disk that it needs.
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  eesmr check experiments/quickstart.yaml --json")]
 pub struct Args {
@@ -67,11 +67,14 @@ fn describe_experiment(
     let Experiment { name, trials, .. } = experiment;
     let rack_time_s: f64 = trials.iter().map(|trial| trial.expected_duration().as_secs_f64()).sum();
     let longest_s: f64 = trials.iter().map(|trial| trial.timeout.as_secs_f64()).sum();
-    let disk_bytes = disk_bytes(trials).saturating_add(sample_bytes);
+    let disk_bytes = needs::disk_bytes(trials).saturating_add(sample_bytes);
+    let cores = std::thread::available_parallelism().map_or(1, usize::from);
+    let memory_bytes = needs::memory_bytes(trials, cores);
     if json {
         let trials: Vec<_> = trials.iter().map(|trial| trial_json(trial, spec)).collect();
         let plan = json!({ "format": 1, "kind": "experiment", "name": name, "trials": trials,
-            "rack_time_s": rack_time_s, "longest_rack_time_s": longest_s, "disk_bytes": disk_bytes });
+            "rack_time_s": rack_time_s, "longest_rack_time_s": longest_s, "disk_bytes": disk_bytes,
+            "memory_bytes": memory_bytes });
         return Ok(writeln!(out, "{plan:#}")?);
     }
     let rows = trials.iter().map(|trial| {
@@ -86,11 +89,12 @@ fn describe_experiment(
     writeln!(out, "{}", table::render(&header, 1, rows))?;
     writeln!(
         out,
-        "\n{name}: {} trials, about {} of rack time (at most {}) and {:.0} MB of disk.\n\
+        "\n{name}: {} trials, about {} of rack time (at most {}), {:.0} MB of memory and {:.0} MB of disk.\n\
          An emulated rack needs far less time than that.",
         trials.len(),
         short_duration(rack_time_s),
         short_duration(longest_s),
+        memory_bytes as f64 / 1e6,
         disk_bytes as f64 / 1e6,
     )?;
     Ok(())
@@ -129,29 +133,6 @@ fn steady_delta_s(trial: &Trial) -> Option<f64> {
 fn period_s(trial: &Trial) -> Option<f64> {
     let batch = f64::from(trial.consensus.options.checkpoint_rounds);
     Some(trial.proposal_period()?.as_secs_f64() / batch)
-}
-
-/// The cycles in which a board's radio works.
-fn awake_cycles(trial: &Trial) -> f64 {
-    let expected_us = trial.expected_duration().as_micros() as f64;
-    match trial.pacing().and_then(|pacing| pacing.rendezvous) {
-        Some(it) => expected_us / it.period_us() as f64 * f64::from(it.awake_cycles() + 1),
-        None => expected_us / trial.schedule.cycle_us() as f64,
-    }
-}
-
-/// An estimate with every board metered. Logs and traces grow with the slots that a board is awake in.
-fn disk_bytes(trials: &[Trial]) -> u64 {
-    const ELF_BYTES: f64 = 6e6;
-    const BOARD_BYTES: f64 = 600e3;
-    const AWAKE_SLOT_BYTES: f64 = 1e3;
-    let trial_bytes = |trial: &Trial| {
-        let slots_a_cycle: usize =
-            (0..trial.nodes()).map(|node| trial.topology.in_neighbours(node).len() + 1).sum();
-        BOARD_BYTES * trial.nodes() as f64
-            + AWAKE_SLOT_BYTES * awake_cycles(trial) * slots_a_cycle as f64
-    };
-    (ELF_BYTES + trials.iter().map(trial_bytes).sum::<f64>()) as u64
 }
 
 fn describe_rack(spec: &RackSpec, json: bool, out: &mut dyn Write) -> Result<()> {

@@ -11,6 +11,7 @@ mod init;
 mod manual;
 mod merge;
 mod meters;
+mod needs;
 mod paper;
 mod rack;
 mod report;

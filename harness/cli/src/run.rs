@@ -39,7 +39,7 @@ pub struct Args {
     /// The run directory to write [default: reports/runs/NAME-TIME].
     #[arg(long, value_name = "DIR")]
     out: Option<PathBuf>,
-    /// Emulated trials to run at once [default: one for each core].
+    /// Emulated trials to run at once; fewer trials share as many cores [default: one for each core].
     #[arg(long, short, value_name = "N")]
     jobs: Option<NonZeroUsize>,
     /// Keep the finished trials in --out, or in this experiment's latest run, and run the rest.

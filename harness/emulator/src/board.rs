@@ -33,6 +33,7 @@ pub(crate) struct Board {
     state: State,
     /// A debugger that pokes a locked-up core should not have the lock-up reported again.
     lockup_reported: bool,
+    failures: Vec<Error>,
 }
 
 impl Board {
@@ -46,6 +47,7 @@ impl Board {
             meter: Meter::new(config, &config.boards[index].sensors, seed.child(2)),
             state: State::InReset,
             lockup_reported: false,
+            failures: Vec::new(),
         };
         board.hold_reset();
         board
@@ -64,8 +66,19 @@ impl Board {
         }
     }
 
-    /// Runs to `end`, or a few instructions beyond it. After an error, call it again to go on.
-    pub fn run_until(&mut self, end: Picos) -> Result<(), Error> {
+    /// Runs to `end`, or a few instructions beyond it.
+    pub fn run_until(&mut self, end: Picos) {
+        while let Err(failure) = self.try_to_reach(end) {
+            self.failures.push(failure);
+        }
+    }
+
+    pub fn take_failures(&mut self) -> Vec<Error> {
+        std::mem::take(&mut self.failures)
+    }
+
+    /// After an error, call it again to go on.
+    fn try_to_reach(&mut self, end: Picos) -> Result<(), Error> {
         loop {
             let arrived = match self.state {
                 State::Running | State::Sleeping | State::Halted => self.run_clocked(end)?,
@@ -264,6 +277,10 @@ impl Board {
 
     pub fn stop_capture(&mut self, sink: &mut dyn BoardSink) -> Option<Truth> {
         self.meter.stop(self.now(), self.chip.test_points(), sink)
+    }
+
+    pub fn limit_truth(&mut self, edges: usize) {
+        self.meter.most_true_edges = edges;
     }
 
     pub fn start_recording(&mut self) {

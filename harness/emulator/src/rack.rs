@@ -20,6 +20,9 @@ const _: () = assert!(radio::LOOKAHEAD > FRAME);
 
 /// Boards that share the air and a clock. They start blank and halted.
 ///
+/// On a thread of a [`rayon`] pool, boards that have work at the same time run side by side on the
+/// pool's idle threads. That changes no output.
+///
 /// Times count from power-on and end after 200 days. Every method that takes a `board` panics if
 /// the rack has no board of that index.
 pub struct Rack {
@@ -103,12 +106,29 @@ impl Rack {
         self.act(board, Board::start_capture);
     }
 
-    /// Delivers the capture so far, in volts, but for a last partial block of samples.
+    /// Delivers the capture so far, in volts, but for a last partial block of samples, or a steady
+    /// stretch that has yet to end.
     ///
     /// What waits to be drained takes memory for each edge and each change of current, and none
     /// for samples. The calls that `sink` receives do not depend on when this is called.
     pub fn drain_capture(&mut self, board: usize, sink: &mut dyn BoardSink) {
         self.act(board, |board| board.drain_capture(sink));
+    }
+
+    /// Drains the capture of each board that has a sink.
+    pub fn drain_captures(&mut self, sinks: &mut [Option<&mut (dyn BoardSink + Send)>]) {
+        let metered = sinks.iter().enumerate().filter(|(_, sink)| sink.is_some());
+        metered.for_each(|(board, _)| self.act(board, |_| ()));
+        let pairs = self.boards.iter_mut().zip(sinks);
+        let mut pairs: Vec<_> =
+            pairs.filter_map(|(board, sink)| Some((board, sink.as_mut()?))).collect();
+        side_by_side(&mut pairs, &|(board, sink)| board.drain_capture(**sink));
+    }
+
+    /// Has the truth of a board's next captures hold only this many edges, which bounds its memory.
+    /// Each rail's last energy then runs from the last of those to the end.
+    pub fn limit_truth(&mut self, board: usize, edges: usize) {
+        self.boards[board].limit_truth(edges);
     }
 
     /// Delivers the rest of the capture, and returns what an ideal meter would have found.
@@ -163,7 +183,8 @@ impl Rack {
 
     /// Acts on a board at the present time, which an idle one has yet to reach.
     fn act<T>(&mut self, index: usize, action: impl FnOnce(&mut Board) -> T) -> T {
-        self.run_board(index, self.now);
+        self.boards[index].run_until(self.now);
+        self.collect(index);
         let result = action(&mut self.boards[index]);
         self.due[index] = self.boards[index].due();
         self.broadcast();
@@ -177,9 +198,10 @@ impl Rack {
             let next = self.due.iter().copied().fold(first_output, Picos::min);
             let frame_end = next.clamp(self.now + 1, until).next_multiple_of(FRAME);
             self.now = frame_end.min(until);
+            self.run_due_boards();
             for index in 0..self.boards.len() {
                 if self.due[index] <= self.now {
-                    self.run_board(index, self.now);
+                    self.collect(index);
                     first_output = first_output.min(output_of(&self.boards[index]));
                 }
             }
@@ -191,11 +213,18 @@ impl Rack {
         self.failures.pop_front().map_or(Ok(false), Err)
     }
 
-    fn run_board(&mut self, index: usize, until: Picos) {
+    fn run_due_boards(&mut self) {
+        let now = self.now;
+        let boards = self.boards.iter_mut().zip(&self.due);
+        let mut due: Vec<_> =
+            boards.filter(|(_, due)| **due <= now).map(|(board, _)| board).collect();
+        side_by_side(&mut due, &|board| board.run_until(now));
+    }
+
+    /// Takes over what a board has left for the rack since it ran.
+    fn collect(&mut self, index: usize) {
         let board = &mut self.boards[index];
-        while let Err(failure) = board.run_until(until) {
-            self.failures.push_back(failure);
-        }
+        self.failures.extend(board.take_failures());
         board.take_adverts(&mut self.adverts);
         self.due[index] = board.due();
     }
@@ -208,5 +237,15 @@ impl Rack {
                 }
             }
         }
+    }
+}
+
+/// Shares the items with the idle threads of the pool that this thread belongs to, if it does.
+fn side_by_side<T: Send>(items: &mut [T], work: &(impl Fn(&mut T) + Sync)) {
+    if items.len() > 1 && rayon::current_thread_index().is_some() {
+        let (first, second) = items.split_at_mut(items.len() / 2);
+        rayon::join(|| side_by_side(first, work), || side_by_side(second, work));
+    } else {
+        items.iter_mut().for_each(work);
     }
 }

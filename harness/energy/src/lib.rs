@@ -35,7 +35,7 @@ pub use energy::{
 };
 pub use floor::{ANALYSER_OFFSET_V, Floor};
 pub use log::{Decoder, ElfError, Level, Line, Location, Log, LogReader};
-pub use reduce::{Limits, ReduceError, Reducer};
+pub use reduce::{Limits, ReduceError, Reducer, SpooledReducer, SpooledTrace};
 pub use trace::{Bin, Excerpt, Interval, Marker, Overview, RailTrace, Trace, TraceError};
 pub use warning::Warning;
 pub use wires::{WireCheck, WireFault};

@@ -6,7 +6,8 @@ const MAGIC: &[u8; 8] = b"EESMRTRC";
 /// The body is the postcard encoding of the types below, so any change to them is a new format,
 /// and the old types must stay to read old files.
 const FORMAT: u32 = 1;
-static CRC: crc::Crc<u32> = crc::Crc::<u32>::new(&crc::CRC_32_ISO_HDLC);
+pub(crate) static CRC: crc::Crc<u32, crc::Table<16>> =
+    crc::Crc::<u32, crc::Table<16>>::new(&crc::CRC_32_ISO_HDLC);
 
 /// What is kept of one board's capture. Times are seconds on the meter's clock, and values are in
 /// each channel's own unit.
@@ -76,7 +77,8 @@ pub struct Bin {
     pub max: f32,
 }
 
-/// One interval in detail, with a margin on each side. Of a very long one, only the beginning.
+/// One interval in detail, with a margin on each side. Of one that is very long, or
+/// holds a steady stretch, only the beginning.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct Excerpt {
     pub interval: usize,
@@ -103,8 +105,7 @@ pub enum TraceError {
 impl Trace {
     /// The file: magic, format number, body and a CRC-32 of all three.
     pub fn to_bytes(&self) -> Vec<u8> {
-        let header = [MAGIC.as_slice(), &FORMAT.to_le_bytes()].concat();
-        let mut bytes = postcard::to_extend(self, header).expect("a vector takes any plain data");
+        let mut bytes = postcard::to_extend(self, header()).expect("a vector takes any plain data");
         bytes.extend(CRC.checksum(&bytes).to_le_bytes());
         bytes
     }
@@ -137,10 +138,15 @@ impl Trace {
     }
 
     pub(crate) fn validate(&self) -> Result<(), TraceError> {
+        self.validate_after(0)
+    }
+
+    /// For a trace that lacks this many of its first edges and intervals.
+    pub(crate) fn validate_after(&self, earlier: usize) -> Result<(), TraceError> {
         let marker_s = self.marker.iter().map(|marker| &marker.start_s);
         require(marker_s.chain(&self.edges_s).all(|t| t.is_finite()), "an edge has no time")?;
         require(self.edges_s.is_sorted(), "its edges are out of order")?;
-        self.rails.iter().try_for_each(|rail| rail.validate(self.edges_s.len()))
+        self.rails.iter().try_for_each(|rail| rail.validate(self.edges_s.len(), earlier))
     }
 }
 
@@ -150,7 +156,7 @@ impl RailTrace {
         self.intervals.iter().fold(Interval::default(), |sum, next| sum.joined(next))
     }
 
-    fn validate(&self, edges: usize) -> Result<(), TraceError> {
+    fn validate(&self, edges: usize, earlier: usize) -> Result<(), TraceError> {
         let (first_s, last_s) = self.extent_s.unwrap_or_default();
         let times_s = [last_s - first_s, self.gap_s, self.overview.bin_s];
         require(times_s.into_iter().all(is_size), "a rail's times are impossible")?;
@@ -158,7 +164,10 @@ impl RailTrace {
         require(self.intervals.iter().all(Interval::is_possible), "an interval is impossible")?;
         let bins = &self.overview.bins;
         require(bins.is_sorted_by(|a, b| a.start_s <= b.start_s), "an overview is out of order")?;
-        require(self.excerpts.iter().all(|e| e.interval <= edges), "an excerpt has no interval")
+        require(
+            self.excerpts.iter().all(|e| e.interval <= earlier + edges),
+            "an excerpt has no interval",
+        )
     }
 }
 
@@ -188,13 +197,17 @@ impl Interval {
         self.covered_s * self.dark as f64 / self.samples.max(1) as f64
     }
 
-    fn is_possible(&self) -> bool {
+    pub(crate) fn is_possible(&self) -> bool {
         self.integral.is_finite()
             && self.step_share.is_finite()
             && is_size(self.covered_s)
             && is_size(self.noise.into())
             && self.clipped.max(self.dark) <= self.samples
     }
+}
+
+pub(crate) fn header() -> Vec<u8> {
+    [MAGIC.as_slice(), &FORMAT.to_le_bytes()].concat()
 }
 
 fn is_size(value: f64) -> bool {

@@ -12,6 +12,10 @@ use crate::{Bench, Board, Boards, Meter, Rack, RackFault, RackSpec, Rail, RailSp
 
 /// The most that a sound Saleae channel reads when it is grounded.
 const ANALYSER_OFFSET_V: f64 = 0.02;
+/// Of each board. Only tests read the truth, so a long trial's need not fill memory and disk.
+const MOST_TRUE_EDGES: usize = 1 << 16;
+/// Nothing overflows here, and draining much at a time is quicker.
+const DRAIN_PERIOD: Duration = Duration::from_secs(20);
 
 /// Makes fresh boards for every trial, so trials can run side by side.
 #[derive(Debug)]
@@ -70,7 +74,7 @@ impl EmulatedRack {
     ) -> Result<Box<dyn Bench>, RackFault> {
         let rack = self.emulator(&boards, seed, stated_loss);
         let rack = rack.map_err(|error| emulator_fault(&error))?;
-        Ok(Box::new(EmulatedBench { rack, boards, truths: Vec::new() }))
+        Ok(Box::new(EmulatedBench::new(rack, boards)))
     }
 }
 
@@ -87,7 +91,7 @@ impl Rack for EmulatedRack {
         let rack = self.emulator(&boards, trial.seed, trial.loss);
         let mut rack = rack.map_err(|error| emulator_fault(&error))?;
         rack.set_air(&air.of(trial, &nodes)).map_err(|error| emulator_fault(&error))?;
-        Ok(Box::new(EmulatedBench { rack, boards, truths: Vec::new() }))
+        Ok(Box::new(EmulatedBench::new(rack, boards)))
     }
 }
 
@@ -95,6 +99,14 @@ struct EmulatedBench {
     rack: emulator::Rack,
     boards: Vec<Board>,
     truths: Vec<(usize, emulator::Truth)>,
+    drained: Duration,
+}
+
+impl EmulatedBench {
+    fn new(mut rack: emulator::Rack, boards: Vec<Board>) -> Self {
+        (0..boards.len()).for_each(|board| rack.limit_truth(board, MOST_TRUE_EDGES));
+        Self { rack, boards, truths: Vec::new(), drained: Duration::ZERO }
+    }
 }
 
 impl Boards for EmulatedBench {
@@ -149,10 +161,9 @@ impl Meter for EmulatedBench {
     }
 
     fn drain(&mut self, sinks: &mut Sinks<'_>) -> Result<(), Stop> {
-        for (board, sink) in sinks.iter_mut().enumerate() {
-            if let Some(sink) = sink {
-                self.rack.drain_capture(board, *sink);
-            }
+        if self.rack.now() >= self.drained + DRAIN_PERIOD {
+            self.drained = self.rack.now();
+            self.rack.drain_captures(sinks);
         }
         Ok(())
     }

@@ -65,6 +65,10 @@ impl<'a> Session<'a> {
         &self.lines[node].output
     }
 
+    pub fn log(&mut self, node: usize) -> &mut Vec<u8> {
+        &mut self.lines[node].output.log
+    }
+
     pub fn silence(&self, node: usize) -> Duration {
         self.bench.now().saturating_sub(self.lines[node].last_heard)
     }

@@ -24,6 +24,9 @@ const TICK: Duration = Duration::from_secs(2);
 pub trait Observer {
     /// Returns false to interrupt the trial.
     fn progress(&mut self, progress: Progress) -> bool;
+
+    /// May take bytes from the start of a node's log, which the [`Outcome`] then lacks.
+    fn take_log(&mut self, _node: usize, _log: &mut Vec<u8>) {}
 }
 
 #[derive(Debug, Clone, Copy)]
@@ -194,6 +197,7 @@ impl Run<'_> {
             if now >= next_tick {
                 next_tick = now + TICK;
                 self.session.bench.drain(sinks)?;
+                (0..trial.nodes()).for_each(|node| observer.take_log(node, self.session.log(node)));
                 self.ping_the_silent(longest_silence)?;
                 if !observer.progress(Progress { elapsed: self.elapsed, height }) {
                     // So that the radios fall silent. A board that fails now changes nothing.

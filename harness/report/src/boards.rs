@@ -72,10 +72,8 @@ pub(crate) fn collect(
     let view = |trial: &Trial| {
         let folder = analyzer.run.trial(&trial.id);
         let record = folder.record()?;
-        let nodes = record.nodes.par_iter().enumerate().map(|(node, noted)| {
-            Ok(board(&noted.role, &analyzer.node(&folder, node, noted)?, items))
-        });
-        Ok(TrialBoards { id: trial.id.clone(), nodes: nodes.collect::<Result<_, FileError>>()? })
+        let view = |node: usize, data: &NodeData| board(&record.nodes[node].role, data, items);
+        Ok(TrialBoards { id: trial.id.clone(), nodes: analyzer.each_node(&folder, &record, view)? })
     };
     trials.into_par_iter().map(view).collect()
 }
@@ -124,6 +122,7 @@ fn board(role: &str, data: &NodeData, items: usize) -> BoardView {
     let left_out = log.len().saturating_sub(items / 5);
     log.sort_by_key(|&(_, _, milestone)| !milestone);
     log.truncate(items / 5);
+    log.shrink_to_fit();
     log.sort_by_key(|&(time_us, ..)| time_us);
 
     let mut view =

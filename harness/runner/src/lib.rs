@@ -21,6 +21,7 @@ use eesmr_image::Image;
 use eesmr_rack::{Rack, RackFault, RackSpec, TooSmall};
 use eesmr_results::{FileError, Results};
 use eesmr_rundir::Shard;
+use rayon::ThreadPoolBuilder;
 
 pub use directory::check_output;
 use progress::Tracker;
@@ -38,7 +39,7 @@ pub struct Job<'a> {
     pub spec: &'a RackSpec,
     pub rack: &'a dyn Rack,
     pub out: &'a Path,
-    /// Trials at once, if the rack has room for them.
+    /// Trials at once, if the rack has room for them. Fewer trials share as many cores.
     pub jobs: usize,
     /// Keep the finished trials of an earlier run in `out`.
     pub resume: bool,
@@ -152,14 +153,17 @@ impl Job<'_> {
             };
             outcomes.inspect(note).collect::<Vec<_>>()
         };
-        let mut outcomes: Vec<_> = thread::scope(|scope| {
-            let count = self.jobs.min(self.rack.benches()).min(order.len());
-            let workers: Vec<_> = (0..count).map(|_| scope.spawn(worker)).collect();
-            let joined = workers.into_iter().map(|worker| worker.join());
-            joined
-                .flat_map(|done| done.unwrap_or_else(|panic| std::panic::resume_unwind(panic)))
-                .collect()
-        });
+        let workers = self.jobs.min(self.rack.benches()).min(order.len());
+        // A thread with no trial of its own runs boards and analyses nodes for the others.
+        let cores = thread::available_parallelism().map_or(1, usize::from);
+        let pool = ThreadPoolBuilder::new().num_threads(self.jobs.min(cores).max(workers).max(1));
+        let mut outcomes: Vec<_> = match pool.build() {
+            Ok(pool) => {
+                let done = pool.broadcast(|thread| (thread.index() < workers).then(worker));
+                done.into_iter().flatten().flatten().collect()
+            }
+            Err(_) => worker(),
+        };
         outcomes.sort_by_key(|&(index, _)| index);
         outcomes.into_iter().map(|(_, outcome)| outcome).collect()
     }

@@ -3,12 +3,14 @@
 use std::hash::{BuildHasher, RandomState};
 use std::sync::atomic::Ordering;
 
+use eesmr_energy::SpooledReducer;
 use eesmr_experiment::Trial;
 use eesmr_rack::{
     Bench, Board, Checkup, Kind, NodeOutput, Observer, Progress, Sinks, Stop, run_trial,
 };
-use eesmr_results::{Retry, file};
+use eesmr_results::{FileError, Retry, file};
 use eesmr_rundir::{Crash, Ending, FORMAT, NodeRecord, TrialDir, TrialRecord};
+use eesmr_spool::{Spool, Stream};
 use sha2::{Digest, Sha256};
 
 use crate::progress::Tracker;
@@ -54,16 +56,26 @@ pub(crate) fn run(
         }
     };
 
-    let mut watcher = Watcher { job, trial, tracker, samples: &samples };
+    let spool = Spool::new(folder.path());
+    let logs = boards.iter().map(|_| spool.stream()).collect();
+    let mut watcher = Watcher { job, trial, tracker, samples: &samples, spool: &spool, logs };
     let floors: Vec<Vec<_>> =
         rails.iter().map(|rails| rails.iter().map(|rail| rail.floor).collect()).collect();
-    let (outcome, traces) = calibrate::capture_above(&boards, &floors, |sinks| {
+    let reducers = calibrate::reducers(&boards, &floors).into_iter();
+    let periods = trial.proposal_period().unwrap_or_default().saturating_mul(trial.proposals());
+    let least_s = periods.min(trial.timeout).as_secs_f64();
+    let reducers =
+        reducers.map(|it| Some(SpooledReducer::new(it?.lasting(least_s), &spool))).collect();
+    let measure = |sinks: &mut Sinks<'_>| {
         let mut record = |sinks: &mut Sinks<'_>| {
             run_trial(&mut *bench, &boards, (trial, job.image, run_id), sinks, &mut watcher)
         };
         if job.keep_samples { samples.copy(&boards, sinks, record) } else { Ok(record(sinks)) }
-    });
+    };
+    let (outcome, traces) =
+        calibrate::capture_into(&boards, reducers, measure, SpooledReducer::finish);
     let outcome = outcome?;
+    spool.check().map_err(|cause| FileError::Write { path: folder.path().to_owned(), cause })?;
     let (traces, completed) = match (outcome.captured, traces) {
         (true, Ok(traces)) => (traces, outcome.completed),
         (true, Err(fault)) => (Vec::new(), Err(fault.into())),
@@ -74,9 +86,12 @@ pub(crate) fn run(
 
     let mut nodes = Vec::new();
     for (node, (output, rails)) in outcome.nodes.iter().zip(rails).enumerate() {
-        file::write(&folder.log_path(node), &output.log)?;
+        watcher.logs[node].append(&output.log);
+        file::write_with(&folder.log_path(node), |out| watcher.logs[node].copy_to(out))?;
         let trace = traces.get(node).and_then(Option::as_ref);
-        trace.map(|trace| file::write(&folder.trace_path(node), &trace.to_bytes())).transpose()?;
+        if let Some(trace) = trace {
+            file::write_with(&folder.trace_path(node), |out| trace.write_to(out))?;
+        }
         nodes.push(NodeRecord {
             role: trial.role_name(node).into(),
             board: boards[node].name.clone(),
@@ -177,11 +192,20 @@ struct Watcher<'a> {
     trial: &'a Trial,
     tracker: &'a Tracker,
     samples: &'a Samples<'a>,
+    spool: &'a Spool,
+    /// Of each node.
+    logs: Vec<Stream>,
 }
 
 impl Observer for Watcher<'_> {
     fn progress(&mut self, progress: Progress) -> bool {
         self.tracker.advanced(self.trial, progress);
-        !self.job.interrupted.load(Ordering::Relaxed) && !self.samples.has_failed()
+        let is_saved = !self.samples.has_failed() && self.spool.check().is_ok();
+        is_saved && !self.job.interrupted.load(Ordering::Relaxed)
+    }
+
+    fn take_log(&mut self, node: usize, log: &mut Vec<u8>) {
+        self.logs[node].append(log);
+        log.clear();
     }
 }

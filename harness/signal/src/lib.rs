@@ -3,8 +3,10 @@
 //! A capture can be far larger than memory, so every source (an emulated meter, a real one, a
 //! file) streams into a [`BoardSink`]. Times are seconds on the meter's clock.
 
+mod stretch;
 mod summary;
 
+pub use stretch::{Count, Stretch, StretchSink};
 pub use summary::{Summary, Value};
 
 /// A run of consecutive samples of one analog channel, in the channel's own unit.
@@ -33,4 +35,9 @@ pub trait BoardSink {
 
     /// Samples are missing between those of this rail delivered so far and the next ones.
     fn gap(&mut self, rail: usize);
+
+    /// This sink, if it takes steady stretches too. One that does not gets every sample.
+    fn stretches(&mut self) -> Option<&mut dyn StretchSink> {
+        None
+    }
 }

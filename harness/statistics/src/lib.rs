@@ -25,6 +25,12 @@ pub fn t95(count: u64) -> Option<f64> {
     (count >= 2).then(|| student_quantile(0.975, (count - 1) as f64))
 }
 
+/// `None` if there are no values.
+pub fn mean(values: impl Iterator<Item = f64>) -> Option<f64> {
+    let (sum, count) = values.fold((0.0, 0), |(sum, count), value| (sum + value, count + 1));
+    (count > 0).then(|| sum / f64::from(count))
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

@@ -80,7 +80,7 @@ static NOISE: LazyLock<Vec<f32>> = LazyLock::new(|| {
     (0..1 << 20).map(|_| error_within(1.96, &mut rng) as f32).collect()
 });
 
-struct Patient;
+pub struct Patient;
 
 impl Observer for Patient {
     fn progress(&mut self, _: Progress) -> bool {

@@ -7,5 +7,6 @@ mod guide;
 mod protocol;
 mod score;
 mod sensors;
+mod stretches;
 mod truth;
 mod wires;

@@ -9,6 +9,7 @@ mod exti;
 mod flash;
 mod gpio;
 mod line;
+mod polling;
 mod power;
 mod pwr;
 mod rcc;
@@ -28,6 +29,7 @@ use self::exti::{Exti, Syscfg};
 use self::flash::FlashInterface;
 use self::gpio::Gpio;
 use self::line::SerialLine;
+use self::polling::Polling;
 pub(crate) use self::power::Activity;
 use self::power::Modes;
 use self::pwr::Pwr;
@@ -90,6 +92,7 @@ pub(crate) struct Chip {
     /// Why the board must stop.
     objection: Option<Reason>,
     debugger_is_accessing: bool,
+    polling: Polling,
 }
 
 impl Chip {
@@ -129,6 +132,7 @@ impl Chip {
             due_cycle: NEVER,
             objection: None,
             debugger_is_accessing: false,
+            polling: Polling::default(),
         }
     }
 

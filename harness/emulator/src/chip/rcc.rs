@@ -11,7 +11,7 @@ const HSE_HZ: u32 = 8_000_000;
 const PLL_LOCK_TIME: Picos = 100 * MICROSECOND;
 const HSE_OSCILLATOR_START_TIME: Picos = 2 * MILLISECOND;
 
-const CR: u32 = 0x00;
+pub(super) const CR: u32 = 0x00;
 const PLLCFGR: u32 = 0x04;
 const CFGR: u32 = 0x08;
 const CIR: u32 = 0x0C;
@@ -145,6 +145,14 @@ impl Rcc {
         self.cr = self.cr & !(HSEON | PLLON) | HSION;
         self.cfgr &= !SW;
         (self.hse_ready, self.pll_ready) = (NEVER, NEVER);
+    }
+
+    /// When the next of the oscillator and the PLL that is starting will be ready.
+    pub fn next_ready(&self, now: Picos) -> Picos {
+        [self.hse_ready, self.pll_ready]
+            .into_iter()
+            .filter(|&ready| ready > now)
+            .fold(NEVER, Picos::min)
     }
 
     pub fn read(&mut self, offset: u32, now: Picos) -> Access<u32> {

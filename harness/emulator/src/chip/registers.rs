@@ -34,7 +34,14 @@ impl Chip {
     ) -> Access<u32> {
         match device {
             Device::Timer(index) => self.timers[index].read(offset, core.cycles()),
-            Device::Rtc => self.rtc.read(offset, self.now(core)),
+            Device::Rtc => {
+                let value = self.rtc.read(offset, self.now(core))?;
+                if !self.polling.is_waiting(offset, value, core.cycles()) {
+                    return Ok(value);
+                }
+                self.skip_polling(self.clock.cycle_at(self.rtc.next_tick(self.now(core))), core);
+                self.rtc.read(offset, self.now(core))
+            }
             Device::Watchdog => Err(Reason::UnmodelledRegister),
             Device::Usart => {
                 let value = self.usart.read(offset)?;
@@ -54,7 +61,14 @@ impl Chip {
                 self.skip_polling(self.clock.cycle_at(self.rtc.lse_ready()), core);
                 Ok(self.rtc.read_control(self.now(core)))
             }
-            Device::Rcc => self.rcc.read(offset, self.now(core)),
+            Device::Rcc => {
+                let value = self.rcc.read(offset, self.now(core))?;
+                if offset != rcc::CR || !self.polling.is_waiting(offset, value, core.cycles()) {
+                    return Ok(value);
+                }
+                self.skip_polling(self.clock.cycle_at(self.rcc.next_ready(self.now(core))), core);
+                self.rcc.read(offset, self.now(core))
+            }
             Device::FlashInterface => {
                 if offset == flash::SR {
                     self.skip_polling(self.clock.cycle_at(self.flash.busy_until()), core);

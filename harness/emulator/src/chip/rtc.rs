@@ -91,6 +91,11 @@ impl Rtc {
         self.lse.time_of(self.lse_ready)
     }
 
+    /// No register changes by itself before then.
+    pub fn next_tick(&self, now: Picos) -> Picos {
+        self.lse.time_of(self.tick(now) + 1)
+    }
+
     pub fn due(&self) -> Picos {
         self.lse.time_of(self.next_wakeup)
     }

@@ -2,8 +2,10 @@
 
 use std::collections::VecDeque;
 use std::f64::consts::TAU;
+use std::ops::Range;
 
 use super::converter::Converter;
+use super::steady::Steady;
 use crate::Sensor;
 use crate::seed::{Random, within};
 
@@ -61,13 +63,25 @@ impl Channel {
         self.steps.push_back((position, self.amplifier.output_v(current_a)));
     }
 
+    /// The first sample that may differ from the last by more than noise, as far as is known.
+    pub fn steady_until(&self) -> u64 {
+        let next_step = self.steps.front().map_or(u64::MAX, |&(position, _)| position as u64);
+        if self.lag_v == 0.0 { next_step } else { 0 }
+    }
+
+    /// These samples, which end by [`steady_until`](Self::steady_until).
+    pub fn steady(&mut self, samples: Range<u64>, period_s: f64) -> Steady<'_> {
+        let (converter, input_v) = (&mut self.converter, self.target_v);
+        Steady { converter, input_v, period_s, next: samples.start, end: samples.end }
+    }
+
     /// Renders the samples from index `first` on. Every change before their end has been pushed.
     pub fn render(&mut self, first: u64, samples: &mut [f32]) {
         let mut done = 0;
         while done < samples.len() {
             let index = first + done as u64;
-            let next_step = self.steps.front().map_or(u64::MAX, |&(position, _)| position as u64);
-            if self.lag_v == 0.0 && next_step > index {
+            let next_step = self.steady_until();
+            if next_step > index {
                 let steady = (next_step - index).min((samples.len() - done) as u64) as usize;
                 self.converter.fill(self.target_v, &mut samples[done..][..steady]);
                 done += steady;

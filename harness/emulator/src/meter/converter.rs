@@ -1,11 +1,14 @@
 //! The analyser's input: noise, 12-bit steps and a range of ±10 V.
 
+use std::cell::OnceCell;
 use std::f64::consts::{PI, SQRT_2};
 use std::ops::Range;
 use std::sync::LazyLock;
 
+use eesmr_signal::Count;
 use rand::Rng;
 use rand::seq::SliceRandom;
+use rand_distr::{Binomial, Distribution};
 
 use crate::Sensor;
 use crate::seed::{Random, Seed};
@@ -51,9 +54,34 @@ struct Table {
     /// Each sample's code less the base. The start is repeated at the end, so that every sample is
     /// equally likely to be in a slice.
     offsets: Vec<i8>,
+    counts: OnceCell<Vec<Count>>,
 }
 
 impl Table {
+    /// Each value in the table, and how often it is there.
+    fn counts(&self) -> &[Count] {
+        self.counts.get_or_init(|| {
+            let mut counts = [0; 256];
+            self.offsets[..TABLE_SAMPLES].iter().for_each(|&it| counts[it as u8 as usize] += 1);
+            let count = |offset: i8| {
+                (to_volts(self.base_code + i32::from(offset)), counts[offset as u8 as usize])
+            };
+            (i8::MIN..=i8::MAX).map(count).filter(|&(_, count)| count > 0).collect()
+        })
+    }
+
+    /// Draws how many of `samples` independent samples have each value: a multinomial, as one
+    /// binomial after another.
+    fn tally(&self, mut samples: u64, random: &mut Random, tally: &mut Vec<Count>) {
+        let mut all_weight = TABLE_SAMPLES as u64;
+        for &(value, weight) in self.counts() {
+            let share = Binomial::new(samples, weight as f64 / all_weight as f64);
+            let count = share.expect("a share lies between 0 and 1").sample(random);
+            tally.extend((count > 0).then_some((value, count)));
+            (samples, all_weight) = (samples - count, all_weight - weight);
+        }
+    }
+
     #[inline(always)]
     fn copy(&self, samples: &mut [f32], random: &mut Random) {
         for slice in samples.chunks_mut(SLICE_SAMPLES) {
@@ -78,13 +106,17 @@ pub(super) struct Converter {
     tables: Vec<Table>,
     /// Single samples take their noise from a run of the table too, which spares cache misses.
     noise_indices: Range<usize>,
+    /// The last tally, and the seed of its samples' order.
+    tally: Vec<Count>,
+    order: Seed,
 }
 
 impl Converter {
     /// The noise is at most [`MAX_NOISE_V`].
     pub fn new(sensor: &Sensor, random: Random) -> Self {
         let (is_ideal, noise_v) = (sensor.is_ideal(), sensor.noise_v);
-        Self { is_ideal, noise_v, random, tables: Vec::new(), noise_indices: 0..0 }
+        let (tables, tally) = (Vec::new(), Vec::new());
+        Self { is_ideal, noise_v, random, tables, noise_indices: 0..0, tally, order: Seed(0) }
     }
 
     pub fn sample(&mut self, input_v: f64) -> f32 {
@@ -117,6 +149,30 @@ impl Converter {
         self.tables[table].copy(samples, &mut self.random);
     }
 
+    /// The values of that many samples of a constant input, at a cost that does not grow with them.
+    pub fn tally(&mut self, input_v: f64, samples: u64) -> &[Count] {
+        self.tally.clear();
+        if self.is_ideal {
+            self.tally.push((input_v as f32, samples));
+        } else {
+            let known = self.tables.iter().position(|table| table.input_v == input_v);
+            let table = known.unwrap_or_else(|| self.add_table(input_v));
+            self.tables[table].tally(samples, &mut self.random, &mut self.tally);
+            self.order = Seed(self.random.next_u64());
+        }
+        &self.tally
+    }
+
+    /// Given their tally, independent samples are equally likely to come in any order.
+    pub fn tallied_samples(&self) -> Vec<f32> {
+        let mut samples = Vec::new();
+        for &(value, count) in &self.tally {
+            samples.resize(samples.len() + count as usize, value);
+        }
+        samples.shuffle(&mut self.order.random());
+        samples
+    }
+
     fn add_table(&mut self, input_v: f64) -> usize {
         if self.tables.len() == MAX_TABLES {
             self.tables.remove(0);
@@ -124,7 +180,7 @@ impl Converter {
         let base_code = to_code(input_v);
         let offset = |noise: &f64| (to_code(input_v + self.noise_v * noise) - base_code) as i8;
         let offsets = NORMAL.iter().chain(&NORMAL[..SLICE_SAMPLES]).map(offset).collect();
-        self.tables.push(Table { input_v, base_code, offsets });
+        self.tables.push(Table { input_v, base_code, offsets, counts: OnceCell::new() });
         self.tables.len() - 1
     }
 }

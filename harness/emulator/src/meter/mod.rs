@@ -3,10 +3,13 @@
 mod channel;
 mod converter;
 mod recording;
+mod steady;
 mod trace;
 mod truth;
 
-use eesmr_signal::{BoardSink, Samples};
+use std::collections::VecDeque;
+
+use eesmr_signal::{BoardSink, Samples, StretchSink};
 use rand::SeedableRng;
 
 use self::channel::{Amplifier, Channel};
@@ -21,7 +24,11 @@ use crate::time::{Picos, to_seconds};
 use crate::{RackConfig, Rail, Sensor};
 
 /// Samples are delivered in whole blocks, so that the sink cannot tell when it was drained into.
-const BLOCK_SAMPLES: usize = 4096;
+const BLOCK_SAMPLES: u64 = 4096;
+/// A sink that takes stretches gets smaller blocks, which leaves more to the stretches between them.
+const SMALL_BLOCK_SAMPLES: u64 = 512;
+/// No stretch runs across a multiple of this, so that a resting board's capture still streams.
+const STRETCH_SAMPLES: u64 = 1 << 20;
 
 pub(crate) struct Meter {
     amplifiers: Vec<Amplifier>,
@@ -31,6 +38,7 @@ pub(crate) struct Meter {
     capture: Option<Capture>,
     /// When a recording began, and the marker's level then.
     recording: Option<(Picos, bool)>,
+    pub most_true_edges: usize,
 }
 
 struct Capture {
@@ -38,8 +46,10 @@ struct Capture {
     sample_rate_hz: f64,
     /// The marker's first level, until it has been delivered.
     initially_high: Option<bool>,
-    edges_s: Vec<f64>,
-    edges_delivered: usize,
+    /// Those that have yet to be delivered.
+    edges_s: VecDeque<f64>,
+    true_edges_s: Vec<f64>,
+    most_true_edges: usize,
     samples_delivered: u64,
     rails: Vec<(Rail, Channel, Integrator)>,
     block: Vec<f32>,
@@ -55,6 +65,7 @@ impl Meter {
             random,
             capture: None,
             recording: None,
+            most_true_edges: usize::MAX,
         }
     }
 
@@ -82,16 +93,17 @@ impl Meter {
             sample_rate_hz: self.sample_rate_hz,
             rails: rails.collect(),
             initially_high: Some(points.marker.high),
-            edges_s: Vec::new(),
-            edges_delivered: 0,
+            edges_s: VecDeque::new(),
+            true_edges_s: Vec::new(),
+            most_true_edges: self.most_true_edges,
             samples_delivered: 0,
-            block: vec![0.0; BLOCK_SAMPLES],
+            block: vec![0.0; BLOCK_SAMPLES as usize],
         });
     }
 
     pub fn drain(&mut self, now: Picos, mut points: TestPoints<'_>, sink: &mut dyn BoardSink) {
         if let Some(capture) = &mut self.capture {
-            capture.drain(now, &mut points, sink);
+            capture.drain(now, &mut points, sink, false);
         }
     }
 
@@ -102,30 +114,64 @@ impl Meter {
         sink: &mut dyn BoardSink,
     ) -> Option<Truth> {
         let mut capture = self.capture.take()?;
-        capture.drain(now, &mut points, sink);
+        capture.drain(now, &mut points, sink, true);
         (points.marker.edges, points.mcu.changes, points.radio.changes) = (None, None, None);
         capture.deliver_edges(f64::INFINITY, sink);
         capture.deliver_samples(capture.samples_ready(now) as usize, sink);
         Some(Truth {
             format: 1,
             duration_s: to_seconds(now - capture.start),
-            edges_s: capture.edges_s,
+            edges_s: capture.true_edges_s,
             rails: capture.rails.into_iter().map(|(_, _, truth)| truth.finish(now)).collect(),
         })
     }
 }
 
 impl Capture {
-    fn drain(&mut self, now: Picos, points: &mut TestPoints<'_>, sink: &mut dyn BoardSink) {
+    fn drain(
+        &mut self,
+        now: Picos,
+        points: &mut TestPoints<'_>,
+        sink: &mut dyn BoardSink,
+        is_last: bool,
+    ) {
         if let Some(high) = self.initially_high.take() {
             sink.marker_start(0.0, high);
         }
         self.collect(points);
-        while self.samples_ready(now) >= BLOCK_SAMPLES as u64 {
-            let block_end = self.samples_delivered + BLOCK_SAMPLES as u64;
-            self.deliver_edges(block_end as f64, sink);
-            self.deliver_samples(BLOCK_SAMPLES, sink);
+        let block = if sink.stretches().is_some() { SMALL_BLOCK_SAMPLES } else { BLOCK_SAMPLES };
+        let ready = self.samples_delivered + self.samples_ready(now) / block * block;
+        while self.samples_delivered < ready {
+            let steady_end = self.steady_until() / block * block;
+            match sink.stretches().filter(|_| steady_end > self.samples_delivered) {
+                // Where the stretch ends is not known yet.
+                Some(_) if steady_end > ready && !is_last => return,
+                Some(sink) => self.deliver_stretch(steady_end.min(ready), sink),
+                None => {
+                    self.deliver_edges((self.samples_delivered + block) as f64, sink);
+                    self.deliver_samples(block as usize, sink);
+                }
+            }
         }
+    }
+
+    /// The sample of the next edge or change of current that is known, or of the next cut.
+    fn steady_until(&self) -> u64 {
+        let cut = (self.samples_delivered + 1).next_multiple_of(STRETCH_SAMPLES);
+        let edge = self.edges_s.front().map(|edge_s| (edge_s * self.sample_rate_hz) as u64);
+        self.rails
+            .iter()
+            .map(|(_, channel, _)| channel.steady_until())
+            .chain(edge)
+            .fold(cut, u64::min)
+    }
+
+    fn deliver_stretch(&mut self, end: u64, sink: &mut dyn StretchSink) {
+        let period_s = 1.0 / self.sample_rate_hz;
+        for (index, (_, channel, _)) in self.rails.iter_mut().enumerate() {
+            sink.stretch(index, &mut channel.steady(self.samples_delivered..end, period_s));
+        }
+        self.samples_delivered = end;
     }
 
     /// Takes over what the board has recorded.
@@ -134,9 +180,11 @@ impl Capture {
         let start = self.start;
         let seconds = |time: Picos| to_seconds(time.saturating_sub(start));
         self.edges_s.extend(edges.iter().copied().map(seconds));
+        let edges = &edges[..edges.len().min(self.most_true_edges - self.true_edges_s.len())];
+        self.true_edges_s.extend(edges.iter().copied().map(seconds));
         for (rail, channel, truth) in &mut self.rails {
             let changes = points.rail(*rail).changes.as_deref().unwrap_or_default();
-            truth.extend(&edges, changes);
+            truth.extend(edges, changes);
             for change in changes {
                 channel.push(seconds(change.time) * self.sample_rate_hz, change.current_a);
             }
@@ -149,11 +197,11 @@ impl Capture {
     }
 
     fn deliver_edges(&mut self, before_sample: f64, sink: &mut dyn BoardSink) {
-        let waiting = &self.edges_s[self.edges_delivered..];
+        let waiting = self.edges_s.make_contiguous();
         let count = waiting.partition_point(|edge_s| edge_s * self.sample_rate_hz < before_sample);
         if count > 0 {
             sink.marker_edges(&waiting[..count]);
-            self.edges_delivered += count;
+            self.edges_s.drain(..count);
         }
     }
 

@@ -3,7 +3,7 @@
 use std::ops::{Add, Range, Sub};
 
 use super::Rail;
-use super::blocks::Block;
+use super::blocks::Blocks;
 use crate::calibration::COVERAGE_95;
 use crate::floor::Correction;
 use crate::{Budget, Interval, RailTrace, SleepPower};
@@ -32,6 +32,7 @@ pub struct Ledger<'a> {
     correction: Option<Correction>,
     /// Sums from the first block up to each, so that any range is one subtraction.
     sums: Vec<Amount>,
+    /// The blocks that have gaps or clipping, in order.
     spoilt: Vec<usize>,
     /// The charge moved across the start of each block.
     moved_c: Vec<f64>,
@@ -42,10 +43,10 @@ impl<'a> Ledger<'a> {
     pub fn new(
         rail: &'a Rail,
         trace: &RailTrace,
-        blocks: &[Block],
+        blocks: &Blocks<'_>,
         windows: &[Range<usize>],
     ) -> Self {
-        let asleep = windows.iter().flat_map(|window| &blocks[window.clone()]);
+        let asleep = windows.iter().flat_map(Range::clone).map(|block| blocks.get(block));
         let asleep = asleep.fold(Interval::default(), |sum, block| sum.joined(&block.on(trace)));
         let mut ledger = Self {
             rail,
@@ -53,12 +54,13 @@ impl<'a> Ledger<'a> {
             asleep: Amount::default(),
             correction: rail.floor.map(|floor| floor.correction(&rail.calibration, trace, &asleep)),
             sums: vec![Amount::default()],
-            spoilt: vec![0],
+            spoilt: Vec::new(),
             moved_c: vec![0.0],
         };
         let gain = rail.calibration.gain_v_per_a;
-        let (mut sum, mut spoilt, mut moved_in_c) = (Amount::default(), 0, 0.0);
-        for block in blocks {
+        let (mut sum, mut moved_in_c) = (Amount::default(), 0.0);
+        ledger.sums.reserve_exact(blocks.count());
+        for (index, block) in blocks.iter().enumerate() {
             let interval = block.on(trace);
             let moved_out_c = f64::from(interval.step_share) / gain;
             let moved_c = moved_in_c - moved_out_c;
@@ -72,10 +74,9 @@ impl<'a> Ledger<'a> {
                     moved_c,
                     moved_c2: 0.0,
                 };
-            spoilt += usize::from(interval.incomplete || interval.clipped > 0);
+            ledger.spoilt.extend((interval.incomplete || interval.clipped > 0).then_some(index));
             moved_in_c = moved_out_c;
             ledger.sums.push(sum);
-            ledger.spoilt.push(spoilt);
             ledger.moved_c.push(moved_out_c);
         }
         ledger.measure_sleep(windows);
@@ -104,7 +105,8 @@ impl<'a> Ledger<'a> {
 
     /// Whether the blocks have neither gaps nor clipping.
     pub fn is_sound(&self, blocks: Range<usize>) -> bool {
-        self.spoilt[blocks.end] == self.spoilt[blocks.start]
+        let next = self.spoilt.partition_point(|&block| block < blocks.start);
+        self.spoilt.get(next).is_none_or(|&block| block >= blocks.end)
     }
 
     pub fn gross_mj(&self, amount: Amount) -> f64 {

@@ -17,9 +17,10 @@ use crate::align::{Aligned, align};
 use crate::marks::Marks;
 use crate::warning::warnings;
 use crate::{
-    AlignError, Calibration, CalibrationError, Energy, Floor, Log, Operation, Trace, TraceError,
+    AlignError, Calibration, CalibrationError, ClockMap, Energy, Floor, Log, Operation, Trace,
+    TraceError,
 };
-use blocks::Block;
+use blocks::Blocks;
 use ledger::Ledger;
 use operations::{Split, Sum};
 use stays::{Label, Stay, Stays};
@@ -79,12 +80,8 @@ pub enum AnalysisError {
 /// What all cuts share.
 struct Context<'a> {
     trace: &'a Trace,
-    log: &'a Log,
-    marks: &'a Marks,
     aligned: &'a Aligned,
-    blocks: Vec<Block>,
-    /// For each matched mark, the block that it begins.
-    block_after: Vec<Option<usize>>,
+    blocks: Blocks<'a>,
 }
 
 /// Aligns a log with its trace and attributes the energy. `rails` describes the trace's, in order.
@@ -92,11 +89,15 @@ pub fn analyze(trace: &Trace, log: &Log, rails: &[Rail]) -> Result<Energy, Analy
     validate(trace, rails)?;
     let marks = Marks::new(log);
     let aligned = align(trace, &marks)?;
-    let context = Context::new(trace, log, &marks, &aligned);
+    let blocks = Blocks::new(&aligned, trace.edges_s.len());
+    let context = Context { trace, aligned: &aligned, blocks };
     let (span_stays, radio_stays) = (Stays::of_spans(&marks), Stays::of_radio(&marks));
+    let periods = phases::periods(&context.blocks, &marks, log);
+    // They are as large as the ledgers, and a long trial should not need room for both.
+    drop(marks);
     let ledgers = context.ledgers(rails, &span_stays);
-    let spans = Split::new(Cut::Spans, &context, &span_stays, &ledgers);
-    let radio = Split::new(Cut::Radio, &context, &radio_stays, &ledgers);
+    let spans = Split::new(Cut::Spans, &context, span_stays, &ledgers);
+    let radio = Split::new(Cut::Radio, &context, radio_stays, &ledgers);
 
     let by_rail = ledgers.iter().map(|ledger| match ledger.rail.cut {
         Cut::Spans => spans.rail(ledger),
@@ -105,8 +106,9 @@ pub fn analyze(trace: &Trace, log: &Log, rails: &[Rail]) -> Result<Energy, Analy
     let by_rail: Vec<_> = by_rail.collect();
     let (operations, never_measured) = named_operations(&spans, &radio, log);
     let empty_spans = spans.operations(|l| (l == Label::Span(Name::EMPTY_SPAN)).then_some(""));
+    drop((spans, radio));
     let all: Vec<&Ledger<'_>> = ledgers.iter().collect();
-    let total = Sum::over(&all, std::iter::once(0..context.blocks.len()));
+    let total = Sum::over(&all, std::iter::once(0..context.blocks.count()));
     let mut energy = Energy {
         total_mj: total.gross_mj,
         net_mj: total.net_mj,
@@ -117,13 +119,14 @@ pub fn analyze(trace: &Trace, log: &Log, rails: &[Rail]) -> Result<Energy, Analy
         duration_s: trace.extent_s().map_or(0.0, |(start_s, end_s)| end_s - start_s),
         rails: by_rail,
         operations,
-        phases: phases::phases(&context, &all),
+        phases: phases::phases(&context, periods, &all),
         timeline: Timeline::new(&context, &ledgers),
         empty_span: empty_spans.into_values().find_map(Result::ok),
         alignment: aligned.quality,
-        clock: aligned.clock.clone(),
+        clock: ClockMap::default(),
         warnings: Vec::new(),
     };
+    energy.clock = aligned.clock;
     energy.warnings = warnings(&energy, &never_measured, trace, log);
     Ok(energy)
 }
@@ -180,18 +183,6 @@ fn named_operations(
 }
 
 impl<'a> Context<'a> {
-    fn new(trace: &'a Trace, log: &'a Log, marks: &'a Marks, aligned: &'a Aligned) -> Self {
-        let blocks = blocks::blocks(marks, aligned, trace.edges_s.len());
-        let mut block_after = vec![None; marks.all.len()];
-        for (index, pair) in aligned.pairs.iter().enumerate() {
-            block_after[pair.mark] = Some(index + 1);
-        }
-        // What outlasts the log ends with the capture, if the last block is known to be part of it.
-        let tail_is_known = blocks[blocks.len() - 1].stretches.contains(&marks.all.len());
-        block_after.push(Some(blocks.len() - usize::from(!tail_is_known)));
-        Self { trace, log, marks, aligned, blocks, block_after }
-    }
-
     fn ledgers(&self, rails: &'a [Rail], spans: &Stays) -> Vec<Ledger<'a>> {
         let ledgers = rails.iter().zip(&self.trace.rails).map(|(rail, captured)| {
             let windows =
@@ -204,16 +195,16 @@ impl<'a> Context<'a> {
 
     /// The blocks of a stay, if both of its ends have edges.
     fn extent(&self, stay: &Stay) -> Option<Range<usize>> {
-        let blocks = self.block_after[stay.start?]?..self.block_after[stay.end?]?;
+        let blocks = self.blocks.after(stay.start?)?..self.blocks.after(stay.end?)?;
         (!blocks.is_empty()).then_some(blocks)
     }
 
     fn times_s(&self, blocks: Range<usize>) -> (f64, f64) {
         let (first_s, last_s) = self.trace.extent_s().unwrap_or_default();
         let edges_s = &self.trace.edges_s;
-        let start = self.blocks[blocks.start].intervals.start.checked_sub(1);
+        let start = self.blocks.get(blocks.start).intervals.start.checked_sub(1);
         let start_s = start.map_or(first_s.min(edges_s[0]), |edge| edges_s[edge]);
-        let end = edges_s.get(self.blocks[blocks.end - 1].intervals.end - 1);
+        let end = edges_s.get(self.blocks.get(blocks.end - 1).intervals.end - 1);
         (start_s, end.copied().unwrap_or(last_s.max(start_s)))
     }
 }

@@ -14,7 +14,7 @@ use crate::{Budget, Instance, MIN_SAMPLES, Operation, RailEnergy};
 pub struct Split<'a> {
     cut: Cut,
     context: &'a Context<'a>,
-    stays: &'a Stays,
+    stays: Vec<Stay>,
     ledgers: Vec<&'a Ledger<'a>>,
     /// For each stay, its blocks, if it can be measured.
     extents: Vec<Option<Range<usize>>>,
@@ -31,12 +31,7 @@ struct Group {
 }
 
 impl<'a> Split<'a> {
-    pub fn new(
-        cut: Cut,
-        context: &'a Context<'a>,
-        stays: &'a Stays,
-        all: &'a [Ledger<'a>],
-    ) -> Self {
+    pub fn new(cut: Cut, context: &'a Context<'a>, stays: Stays, all: &'a [Ledger<'a>]) -> Self {
         let ledgers: Vec<_> = all.iter().filter(|ledger| ledger.rail.cut == cut).collect();
         let is_sound = |blocks: &Range<usize>| ledgers.iter().all(|l| l.is_sound(blocks.clone()));
         let extents: Vec<_> =
@@ -44,10 +39,13 @@ impl<'a> Split<'a> {
         let owners = context.blocks.iter().enumerate().map(|(index, block)| {
             block.value(|stretch| stays.owners[stretch]).filter(|owner| match *owner {
                 Owner::Idle => true,
-                Owner::Stay(stay) => extents[stay].as_ref().is_some_and(|e| e.contains(&index)),
+                Owner::Stay(stay) => {
+                    extents[stay as usize].as_ref().is_some_and(|e| e.contains(&index))
+                }
             })
         });
-        Self { cut, context, stays, owners: owners.collect(), ledgers, extents }
+        let owners = owners.collect();
+        Self { cut, context, stays: stays.all, owners, ledgers, extents }
     }
 
     pub fn rail(&self, ledger: &Ledger<'_>) -> RailEnergy {
@@ -80,7 +78,7 @@ impl<'a> Split<'a> {
         if self.ledgers.is_empty() {
             return BTreeMap::new();
         }
-        for (index, stay) in self.stays.all.iter().enumerate() {
+        for (index, stay) in self.stays.iter().enumerate() {
             let Some(name) = name(stay.label) else { continue };
             if self.extents[index].is_some() {
                 groups.entry(name).or_default().measured.push(index);
@@ -88,14 +86,14 @@ impl<'a> Split<'a> {
                 groups.entry(name).or_default().unmeasured += 1;
             }
         }
-        let mut self_mj = vec![0.0; self.stays.all.len()];
+        let mut self_mj = vec![0.0; self.stays.len()];
         for (block, owner) in self.owners.iter().enumerate() {
             if let Some(Owner::Stay(stay)) = *owner
                 && let Some(group) =
-                    name(self.stays.all[stay].label).and_then(|n| groups.get_mut(n))
+                    name(self.stays[stay as usize].label).and_then(|n| groups.get_mut(n))
             {
                 group.own_blocks.push(block);
-                self_mj[stay] += self.gross_mj(block..block + 1);
+                self_mj[stay as usize] += self.gross_mj(block..block + 1);
             }
         }
         let summarised = groups.into_iter().map(|(name, group)| match group.measured.len() {
@@ -145,9 +143,9 @@ impl<'a> Split<'a> {
         Instance {
             start_s,
             end_s,
-            start_edge: self.context.blocks[blocks.start].intervals.start - 1,
-            end_edge: self.context.blocks[blocks.end - 1].intervals.end - 1,
-            depth: self.stays.all[stay].depth,
+            start_edge: self.context.blocks.get(blocks.start).intervals.start - 1,
+            end_edge: self.context.blocks.get(blocks.end - 1).intervals.end - 1,
+            depth: self.stays[stay].depth,
             self_mj,
             total_mj: self.gross_mj(blocks),
         }

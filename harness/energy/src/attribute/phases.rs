@@ -4,19 +4,24 @@ use std::collections::BTreeMap;
 use std::ops::Range;
 
 use super::Context;
+use super::blocks::Blocks;
 use super::ledger::Ledger;
 use super::operations::Sum;
-use crate::{Phase, PhasePeriod};
+use crate::marks::Marks;
+use crate::{Log, Phase, PhasePeriod};
 
-pub fn phases(context: &Context<'_>, ledgers: &[&Ledger<'_>]) -> BTreeMap<String, Phase> {
-    let marks = &context.marks.all;
+/// For each phase, the blocks of each unbroken stay in it.
+type Periods<'a> = BTreeMap<&'a str, Vec<Range<usize>>>;
+
+pub fn periods<'a>(blocks: &Blocks<'_>, marks: &Marks, log: &'a Log) -> Periods<'a> {
+    let marks = &marks.all;
     let of_stretch = |stretch: usize| {
         let last = Some(marks[marks.len() - 1].after.phase);
         let phase = marks.get(stretch).map_or(last, |mark| mark.since_previous.phase)??;
-        context.log.names.get(&phase.0).map(String::as_str)
+        log.names.get(&phase.0).map(String::as_str)
     };
-    let mut periods = BTreeMap::<&str, Vec<Range<usize>>>::new();
-    for (index, block) in context.blocks.iter().enumerate() {
+    let mut periods = Periods::new();
+    for (index, block) in blocks.iter().enumerate() {
         let Some(name) = block.value(of_stretch) else { continue };
         let periods = periods.entry(name).or_default();
         match periods.last_mut() {
@@ -24,6 +29,14 @@ pub fn phases(context: &Context<'_>, ledgers: &[&Ledger<'_>]) -> BTreeMap<String
             _ => periods.push(index..index + 1),
         }
     }
+    periods
+}
+
+pub fn phases(
+    context: &Context<'_>,
+    periods: Periods<'_>,
+    ledgers: &[&Ledger<'_>],
+) -> BTreeMap<String, Phase> {
     let phase = |ranges: Vec<Range<usize>>| {
         let Sum { gross_mj, net_mj, budget, net_budget, time_s, .. } =
             Sum::over(ledgers, ranges.iter().cloned());

@@ -26,7 +26,8 @@ pub struct Stay {
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Owner {
     Idle,
-    Stay(usize),
+    /// Half a `usize`, since each stretch has one, and memory runs out long before it does.
+    Stay(u32),
 }
 
 /// One cut of the log.
@@ -92,7 +93,7 @@ impl Stays {
 
     fn owner(&self) -> Owner {
         let innermost = self.open.iter().rfind(|&&stay| !self.all[stay].label.is_reserved());
-        innermost.map_or(Owner::Idle, |&stay| Owner::Stay(stay))
+        innermost.map_or(Owner::Idle, |&stay| Owner::Stay(stay as u32))
     }
 
     /// Leaves the open stays without an end, and opens these without a start.

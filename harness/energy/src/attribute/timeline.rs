@@ -14,7 +14,7 @@ pub struct Timeline {
 impl Timeline {
     /// `None` unless every rail's sleep power is known.
     pub(super) fn new(context: &Context<'_>, ledgers: &[Ledger<'_>]) -> Option<Self> {
-        let blocks = context.blocks.len();
+        let blocks = context.blocks.count();
         let ends_s = (0..blocks).map(|block| context.times_s(block..block + 1).1);
         let times_s = std::iter::once(context.times_s(0..1).0).chain(ends_s).collect();
         let rails = ledgers.iter().map(|ledger| {

@@ -66,6 +66,15 @@ impl ExcerptRecorder {
         }
     }
 
+    /// The present interval goes on with samples that are not given.
+    pub fn cut_short(&mut self, interval: usize) {
+        if self.samples < MAX_SAMPLES && self.is_kept(MAX_SAMPLES) {
+            self.excerpts.push(self.recent.excerpt(interval));
+        }
+        self.recent.keep_margin();
+        self.samples = MAX_SAMPLES;
+    }
+
     pub fn close(&mut self, interval: usize) {
         if self.samples < MAX_SAMPLES && self.is_kept(self.samples) {
             self.unfinished.push((interval, self.recent.clone(), MARGIN_SAMPLES));

@@ -3,11 +3,13 @@
 mod excerpts;
 mod overview;
 mod rail;
+mod spooled;
 
-use eesmr_signal::{BoardSink, Samples};
+use eesmr_signal::{BoardSink, Samples, Stretch, StretchSink};
 
 use crate::{Marker, Trace};
 use rail::RailReducer;
+pub use spooled::{SpooledReducer, SpooledTrace};
 
 /// Where a channel stops telling the truth, in its own unit. The default is nowhere.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -65,6 +67,14 @@ impl Reducer {
         Self { marker: None, edges_s: Vec::new(), rails, error: None }
     }
 
+    /// For a capture that is known to last at least this long. The overview then begins with bins
+    /// as wide as they would become, so that stretches need not be cut as finely.
+    #[must_use]
+    pub fn lasting(mut self, least_s: f64) -> Self {
+        self.rails.iter_mut().for_each(|rail| rail.expect(least_s));
+        self
+    }
+
     /// Keeps no overview and no excerpts, which is quicker.
     #[must_use]
     pub fn without_views(mut self) -> Self {
@@ -81,12 +91,17 @@ impl Reducer {
 
     /// The trace, or the first thing that was wrong with the stream.
     pub fn finish(self) -> Result<Trace, ReduceError> {
+        self.finish_after(0)
+    }
+
+    /// The rest of a trace from which this many edges and intervals have been taken.
+    fn finish_after(self, taken: usize) -> Result<Trace, ReduceError> {
         if let Some(error) = self.error {
             return Err(error);
         }
         let rails = self.rails.into_iter().map(|rail| rail.finish(&self.edges_s)).collect();
         let trace = Trace { marker: self.marker, edges_s: self.edges_s, rails };
-        trace.validate().map_err(|_| ReduceError::Overflow)?;
+        trace.validate_after(taken).map_err(|_| ReduceError::Overflow)?;
         Ok(trace)
     }
 
@@ -125,6 +140,21 @@ impl BoardSink for Reducer {
         match self.rails.get_mut(rail) {
             Some(reducer) => reducer.gap(),
             None => self.fail(ReduceError::UnknownRail { rail }),
+        }
+    }
+
+    fn stretches(&mut self) -> Option<&mut dyn StretchSink> {
+        Some(self)
+    }
+}
+
+impl StretchSink for Reducer {
+    fn stretch(&mut self, rail: usize, stretch: &mut dyn Stretch) {
+        let Some(reducer) = self.rails.get_mut(rail) else {
+            return self.fail(ReduceError::UnknownRail { rail });
+        };
+        if let Err(time_s) = reducer.push_stretch(stretch, &self.edges_s) {
+            self.fail(ReduceError::SamplesOutOfOrder { rail, time_s });
         }
     }
 }

@@ -27,14 +27,19 @@ impl OverviewBuilder {
             self.start_s = time_s;
         }
         let elapsed_s = (time_s - self.start_s).min(f64::MAX);
+        self.make_room(elapsed_s);
+        let count = self.bins.len().max((elapsed_s / self.bin_s) as usize + 1);
+        self.bins.resize(count, Summary::EMPTY);
+        self.start_s + count as f64 * self.bin_s
+    }
+
+    /// Widens the bins until they can cover this long.
+    pub fn make_room(&mut self, elapsed_s: f64) {
         while elapsed_s / self.bin_s >= MAX_BINS as f64 {
             let pairs = self.bins.chunks(2);
             self.bins = pairs.map(|p| p.iter().fold(Summary::EMPTY, |a, &b| a.joined(b))).collect();
             self.bin_s *= 2.0;
         }
-        let count = self.bins.len().max((elapsed_s / self.bin_s) as usize + 1);
-        self.bins.resize(count, Summary::EMPTY);
-        self.start_s + count as f64 * self.bin_s
     }
 
     /// Adds samples to the bin last sought.

@@ -24,7 +24,14 @@ pub struct Channel<'a> {
 #[derive(Clone, Copy)]
 pub struct Reading<'a> {
     pub stretch: &'a Stretch,
-    pub interval: Interval,
+    /// Never empty.
+    parts: &'a [Interval],
+}
+
+impl Reading<'_> {
+    pub fn interval(&self) -> Interval {
+        self.parts[1..].iter().fold(self.parts[0], |sum, next| sum.joined(next))
+    }
 }
 
 impl<'a> Channel<'a> {
@@ -32,16 +39,18 @@ impl<'a> Channel<'a> {
     pub fn new(rail: &'a Rail, captured: &'a RailTrace, course: &'a Course) -> Option<Self> {
         let last = course.stretches.len().checked_sub(1)?;
         let readings = course.stretches.iter().enumerate().filter_map(|(index, stretch)| {
-            let parts = captured.intervals.get(stretch.intervals.clone())?.iter().copied();
-            let interval = parts.reduce(|sum, next| sum.joined(&next))?;
+            let parts =
+                captured.intervals.get(stretch.intervals.clone()).filter(|it| !it.is_empty())?;
+            let reading = Reading { stretch, parts };
+            let interval = reading.interval();
             let is_whole = !interval.incomplete || index == 0 || index == last;
-            (is_whole && interval.covered_s > 0.0).then_some(Reading { stretch, interval })
+            (is_whole && interval.covered_s > 0.0).then_some(reading)
         });
         let readings: Vec<_> = readings.collect();
         let resting =
             readings.iter().filter(|it| it.stretch.is_idle() || it.stretch.is_sleep_reference());
         let rest =
-            *resting.max_by_key(|it| (it.stretch.is_sleep_reference(), it.interval.samples))?;
+            *resting.max_by_key(|it| (it.stretch.is_sleep_reference(), it.interval().samples))?;
         let (total, calibration) = (captured.total(), &rail.calibration);
         Some(Self {
             rail,
@@ -49,9 +58,9 @@ impl<'a> Channel<'a> {
             stretches: &course.stretches,
             readings,
             rest,
-            rest_a: calibration.current_a(rest.interval.integral / rest.interval.covered_s),
+            rest_a: calibration.current_a(rest.interval().integral / rest.interval().covered_s),
             period_s: total.covered_s / total.samples.max(1) as f64,
-            noise_a: f64::from(rest.interval.noise) / calibration.gain_v_per_a,
+            noise_a: f64::from(rest.interval().noise) / calibration.gain_v_per_a,
         })
     }
 
@@ -79,13 +88,14 @@ impl<'a> Channel<'a> {
         &self,
         readings: impl IntoIterator<Item = &'r Reading<'r>>,
     ) -> Option<(f64, f64)> {
-        let parts = readings.into_iter().map(|it| (it.interval.integral, it.interval.covered_s));
+        let parts =
+            readings.into_iter().map(|it| (it.interval().integral, it.interval().covered_s));
         let (integral, time_s) = parts.reduce(|a, b| (a.0 + b.0, a.1 + b.1))?;
         Some((self.above_rest_a(integral / time_s), time_s))
     }
 
     pub fn mean_a(&self, reading: &Reading<'_>) -> f64 {
-        self.above_rest_a(reading.interval.integral / reading.interval.covered_s)
+        self.above_rest_a(reading.interval().integral / reading.interval().covered_s)
     }
 
     /// The overview's bins that lie wholly between two times.
@@ -109,7 +119,7 @@ impl<'a> Channel<'a> {
         let mut values: Vec<f32> = bins.iter().flat_map(|bin| [bin.min, bin.max]).collect();
         values.sort_by(f32::total_cmp);
         values.dedup();
-        values.len() >= 4 && f64::from(self.rest.interval.noise) >= STEP_V / 2.0
+        values.len() >= 4 && f64::from(self.rest.interval().noise) >= STEP_V / 2.0
     }
 
     pub fn fault(&self, at_s: Option<f64>, cause: String, remedy: &'static str) -> WireFault {

@@ -195,17 +195,17 @@ impl Rules<'_> {
     fn computing(&self, class: &[Reading<'_>]) -> Option<WireFault> {
         let channel = self.channel;
         let blurred_s = 2.0 * channel.period_s + SETTLING_S;
-        let long = || class.iter().filter(|it| it.interval.covered_s > blurred_s);
+        let long = || class.iter().filter(|it| it.interval().covered_s > blurred_s);
         let usual_a = usual(long().map(|it| channel.mean_a(it)).collect())?;
         let level_a = usual_a.max(self.step_a / 3.0);
         long().find_map(|it| {
-            let (time_s, at_s) = (it.interval.covered_s, it.stretch.start_s);
+            let (time_s, at_s) = (it.interval().covered_s, it.stretch.start_s);
             let least_a = 0.75 * level_a * (1.0 - blurred_s / time_s) - channel.doubt_a(time_s);
             let read_a = channel.mean_a(it);
             if read_a < least_a {
                 return Some(self.reads(at_s, read_a, "the core computes", level_a));
             }
-            let dark_s = it.interval.dark_s();
+            let dark_s = it.interval().dark_s();
             let drops_out = self.is_bright(level_a) && dark_s > blurred_s + 0.01 * time_s;
             drops_out.then(|| self.dropout(at_s, dark_s, "the core computes"))
         })
@@ -233,8 +233,11 @@ impl Rules<'_> {
         remedy: &'static str,
     ) -> Option<WireFault> {
         let Self { channel, step_a } = *self;
-        let sampled: Vec<_> =
-            class.iter().copied().filter(|it| it.interval.covered_s >= channel.period_s).collect();
+        let sampled: Vec<_> = class
+            .iter()
+            .copied()
+            .filter(|it| it.interval().covered_s >= channel.period_s)
+            .collect();
         let pools = self.pools(&sampled).into_iter();
         let pools: Vec<_> = pools.filter_map(|pool| Some((pool, channel.pooled(pool)?))).collect();
         let level_a = usual(pools.iter().map(|(_, (mean_a, _))| *mean_a).collect())?;
@@ -256,7 +259,7 @@ impl Rules<'_> {
     /// Runs of spans that are long enough to judge. The last one ends with the last span.
     fn pools<'r>(&self, spans: &'r [Reading<'r>]) -> Vec<&'r [Reading<'r>]> {
         let period_s = self.channel.period_s;
-        let time_s: f64 = spans.iter().map(|it| it.interval.covered_s).sum();
+        let time_s: f64 = spans.iter().map(|it| it.interval().covered_s).sum();
         let samples_each = time_s / period_s / spans.len().max(1) as f64;
         let length = ((POOL_SAMPLES / samples_each).min(POOL_SAMPLES) as usize).max(POOL_SPANS);
         // Short spans that keep step with the samples could all be sampled where they sleep.
@@ -277,7 +280,7 @@ impl Rules<'_> {
         let least_s = channel.period_s.max(0.2e-3);
         let mut spans = channel.readings.iter().filter(|it| it.stretch.span().is_some());
         let dead = spans.find(|it| {
-            let time_s = it.interval.covered_s;
+            let time_s = it.interval().covered_s;
             time_s >= least_s && channel.mean_a(it) + channel.doubt_a(time_s) < AWAKE * step_a
         })?;
         Some(self.no_step(dead, "a span is open"))
@@ -317,7 +320,7 @@ impl Rules<'_> {
                     return Some(self.reads(within.since_s, read_a, doing, 0.0));
                 }
             }
-            let (read_a, time_s) = (channel.mean_a(it), it.interval.covered_s);
+            let (read_a, time_s) = (channel.mean_a(it), it.interval().covered_s);
             let surplus_c = (read_a.abs() - drift_a) * time_s - step_a * each_s;
             if time_s > each_s && across.add(it.stretch.start_s, surplus_c) > most_c {
                 return Some(self.reads(across.since_s, read_a, doing, 0.0));
@@ -344,7 +347,7 @@ impl Rules<'_> {
         if (least_a - read_a) * time_s > most_c {
             return Some(self.reads(start_s, read_a, "the radio listens", step_a));
         }
-        let dark_s: f64 = stay.iter().map(|it| it.interval.dark_s()).sum();
+        let dark_s: f64 = stay.iter().map(|it| it.interval().dark_s()).sum();
         let drops_out = self.is_bright(step_a) && dark_s > lag_s + 0.02 * time_s;
         drops_out.then(|| self.dropout(start_s, dark_s, "the radio listens"))
     }
@@ -356,12 +359,12 @@ impl Rules<'_> {
         const LEAST_PAYLOAD_S: f64 = 0.03;
         let Self { channel, step_a } = *self;
         let sending = channel.readings.iter().filter(|it| {
-            it.stretch.radio() == Some(Radio::Tx) && it.interval.covered_s >= LEAST_PAYLOAD_S
+            it.stretch.radio() == Some(Radio::Tx) && it.interval().covered_s >= LEAST_PAYLOAD_S
         });
         // Another span or the stop may cut a payload's time short.
-        let payload_s = usual(sending.clone().map(|it| it.interval.covered_s).collect())?;
+        let payload_s = usual(sending.clone().map(|it| it.interval().covered_s).collect())?;
         let silent = sending.filter(|_| channel.period_s <= 2.0 * LEAST_WORK_S).find(|it| {
-            let time_s = it.interval.covered_s;
+            let time_s = it.interval().covered_s;
             let noise_a = channel.scatter_a(time_s);
             let is_resolved = step_a > 20.0 * channel.blur_a();
             let is_silent = (channel.mean_a(it) + noise_a) * time_s < LEAST_WORK_S * step_a;

@@ -65,6 +65,8 @@ impl<'a> WireCheck<'a> {
         if let Some(fault) = marker::lapse(self.trace, &marks, &course, energy, ends_awake) {
             return Some(fault);
         }
+        // A long trial has no memory to spare.
+        drop(marks);
         let is_computing = |stretch: &course::Stretch| {
             let name = stretch.span().and_then(|name| self.log.names.get(&name.0));
             stretch.is_run_id || name.is_some_and(|name| computing.contains(&name.as_str()))

@@ -28,7 +28,7 @@ pub fn shortfall(trace: &Trace, rail: &Rail, captured: &RailTrace) -> Option<Wir
 pub fn alternation(channel: &Channel<'_>) -> Option<WireFault> {
     /// An interval's noise is estimated from about this many samples at its start.
     const SAMPLES: f64 = 1024.0;
-    let (stretch, interval) = (channel.rest.stretch, channel.rest.interval);
+    let (stretch, interval) = (channel.rest.stretch, channel.rest.interval());
     let time_s = SAMPLES * channel.period_s + 2.0 * channel.captured.overview.bin_s;
     let bins = channel.bins_within(stretch.start_s, stretch.end_s.min(stretch.start_s + time_s));
     let low = bins.iter().map(|bin| bin.min).reduce(f32::min)?;

@@ -1,4 +1,4 @@
-use eesmr_energy::{Limits, ReduceError, Reducer, Trace};
+use eesmr_energy::{Limits, ReduceError, Reducer, SpooledReducer, Trace};
 use eesmr_signal::{BoardSink, Samples};
 use rand::RngExt;
 
@@ -150,4 +150,33 @@ fn a_stream_out_of_order_is_an_error() {
             reduce(|reducer| reducer.samples(0, uniform(start_s, period_s, &[1.0; 4]))).is_err()
         );
     }
+}
+
+#[test]
+fn a_spooled_reducer_writes_the_file_of_a_plain_one() {
+    let mut rng = rng(1);
+    let values: Vec<f32> = (0..100_000).map(|_| rng.random_range(0.5..2.0)).collect();
+    let mut edges_s: Vec<f64> = (0..10_000).map(|_| rng.random_range(0.0..100_000.0)).collect();
+    edges_s.sort_by(f64::total_cmp);
+    // The second rail lags behind the first.
+    let feed = |sink: &mut dyn BoardSink| {
+        sink.marker_start(0.0, true);
+        let mut ahead_s = edges_s.as_slice();
+        for (index, block) in values.chunks(1000).enumerate() {
+            let start_s = 1000.0 * index as f64;
+            let due = ahead_s.partition_point(|&edge_s| edge_s < start_s + 1000.0);
+            sink.marker_edges(ahead_s.split_off(..due).unwrap());
+            sink.samples(0, uniform(start_s, 1.0, block));
+            if index % 10 == 9 {
+                sink.samples(1, uniform(start_s - 9000.0, 1.0, &values[..10_000]));
+            }
+        }
+    };
+    let (folder, mut file) = (tempfile::tempdir().unwrap(), Vec::new());
+    let [mut plain, inner] = [(); 2].map(|()| Reducer::new(&[Limits::default(); 2]));
+    let mut spooled = SpooledReducer::new(inner, &eesmr_spool::Spool::new(folder.path()));
+    feed(&mut plain);
+    feed(&mut spooled);
+    spooled.finish().unwrap().write_to(&mut file).unwrap();
+    assert!(file == plain.finish().unwrap().to_bytes());
 }

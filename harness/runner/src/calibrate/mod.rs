@@ -7,7 +7,7 @@ mod stored;
 use std::fmt::Display;
 use std::time::Duration;
 
-use eesmr_energy::{Calibration, Floor, Limits, Reducer, Reference, Trace};
+use eesmr_energy::{Calibration, Floor, Limits, ReduceError, Reducer, Reference, Trace};
 use eesmr_rack::{Bench, Board, RackFault, RackSpec, RailSpec, Sinks, Stop};
 use eesmr_rundir::RailRecord;
 use eesmr_signal::BoardSink;
@@ -48,15 +48,11 @@ pub(crate) fn capture<T>(
     boards: &[Board],
     record: impl FnOnce(&mut Sinks<'_>) -> T,
 ) -> (T, Result<Vec<Option<Trace>>, RackFault>) {
-    capture_above(boards, &[], record)
+    capture_into(boards, reducers(boards, &[]), record, Reducer::finish)
 }
 
-/// The same, and counts the samples that are near the floors of each board's rails.
-pub(crate) fn capture_above<T>(
-    boards: &[Board],
-    floors: &[Vec<Option<Floor>>],
-    record: impl FnOnce(&mut Sinks<'_>) -> T,
-) -> (T, Result<Vec<Option<Trace>>, RackFault>) {
+/// One for each metered board, which counts the samples that are near the floors of its rails.
+pub(crate) fn reducers(boards: &[Board], floors: &[Vec<Option<Floor>>]) -> Vec<Option<Reducer>> {
     let reducer = |(node, board): (usize, &Board)| {
         let limits = board.rails.iter().enumerate().map(|(index, (_, spec))| {
             match floors.get(node).and_then(|floors| floors[index]) {
@@ -69,14 +65,23 @@ pub(crate) fn capture_above<T>(
         });
         (!board.rails.is_empty()).then(|| Reducer::new(&Vec::from_iter(limits)))
     };
-    let mut reducers: Vec<Option<Reducer>> = boards.iter().enumerate().map(reducer).collect();
+    boards.iter().enumerate().map(reducer).collect()
+}
+
+/// Gives `record` these reducers as its sinks, and returns what `finish` makes of them.
+pub(crate) fn capture_into<R: BoardSink + Send, T, Reduced>(
+    boards: &[Board],
+    mut reducers: Vec<Option<R>>,
+    record: impl FnOnce(&mut Sinks<'_>) -> T,
+    finish: fn(R) -> Result<Reduced, ReduceError>,
+) -> (T, Result<Vec<Option<Reduced>>, RackFault>) {
     let mut sinks: Vec<_> = reducers
         .iter_mut()
         .map(|reducer| Some(reducer.as_mut()? as &mut (dyn BoardSink + Send)))
         .collect();
     let outcome = record(&mut sinks);
     let traces = reducers.into_iter().enumerate().map(|(node, reducer)| {
-        let trace = reducer.map(Reducer::finish).transpose();
+        let trace = reducer.map(finish).transpose();
         trace.map_err(|error| sensor_fault(boards, node, "its capture", &error))
     });
     (outcome, traces.collect())

@@ -88,6 +88,7 @@ impl<'a> Compiler<'a> {
             }
             Kind::LoadMultiple(mode) => self.load_multiple(i, mode),
             Kind::StoreMultiple(mode) => self.store_multiple(i, mode),
+            Kind::Divide { signed: false } => self.divide(i),
             Kind::ReadPrimask => self.read_primask(i),
             Kind::WritePrimask => self.write_primask(i),
             _ => self.branch(i, before),

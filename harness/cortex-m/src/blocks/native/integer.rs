@@ -1,9 +1,9 @@
-//! Compiles multiplies, bit fields, extensions and byte reversals.
+//! Compiles multiplies, divides, bit fields, extensions and byte reversals.
 
 use super::compiler::Compiler;
-use super::runtime::guest;
+use super::runtime::{CYCLES, guest};
 use super::x86::Size::{Byte, Half, Long, Word};
-use super::x86::{Alu, RAX, RCX, Rotate, Test};
+use super::x86::{Alu, RAX, RCX, RDX, Rotate, Test};
 use crate::instruction::{Instruction, Integer, ZERO};
 
 impl Compiler<'_> {
@@ -67,6 +67,30 @@ impl Compiler<'_> {
         self.write(i.d, RAX);
         self.asm.shift(Rotate::Shr, Long, RAX, 32);
         self.write(i.a, RAX);
+    }
+
+    /// Unsigned, which is what 64-bit division comes down to.
+    pub fn divide(&mut self, i: &Instruction) {
+        let by_zero = self.detour(Self::hand_over);
+        self.asm.load(Word, RCX, guest(i.m));
+        self.asm.test(Word, RCX);
+        self.asm.jump_if(Test::ZERO, by_zero);
+        self.asm.load(Word, RAX, guest(i.n));
+        self.asm.push(RDX);
+        self.asm.store_constant(Word, RDX, 0);
+        self.asm.divide(RCX);
+        self.asm.pop(RDX);
+        self.write(i.d, RAX);
+
+        // `timing::division_extra`, from the quotient's highest bit, or -1 if it has none.
+        self.asm.store_constant(Word, RCX, u32::MAX);
+        self.asm.highest_bit(RAX, RAX.into());
+        self.asm.move_if(Test::ZERO, RAX, RCX);
+        self.asm.store_constant(Word, RCX, 10);
+        self.asm.multiply(Word, RAX, RCX);
+        self.asm.alu_constant(Alu::Add, Word, RAX, 10 + 31);
+        self.asm.shift(Rotate::Shr, Word, RAX, 5);
+        self.asm.alu_into(Alu::Add, Long, CYCLES, RAX);
     }
 
     fn bit_field(&mut self, i: &Instruction, op: Integer) {

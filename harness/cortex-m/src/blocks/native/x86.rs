@@ -314,6 +314,11 @@ impl Assembler {
         self.encode(size, &[0x0F, 0xAF], to.0, by.into());
     }
 
+    /// Divides EDX:EAX, unsigned. EAX gets the quotient, and EDX the remainder.
+    pub fn divide(&mut self, by: Reg) {
+        self.encode(Size::Word, &[0xF7], 6, by.into());
+    }
+
     pub fn not(&mut self, register: Reg) {
         self.encode(Size::Word, &[0xF7], 2, register.into());
     }

@@ -1,5 +1,7 @@
 //! Integrates one rail between the marker's edges.
 
+mod stretch;
+
 use std::ops::Range;
 
 use eesmr_signal::{Samples, Summary, Value};
@@ -54,6 +56,8 @@ pub struct RailReducer {
     in_gap: bool,
     gaps: u64,
     gap_s: f64,
+    /// How many intervals came before `closed`. The edges that are given lack as many.
+    taken: usize,
     closed: Vec<Interval>,
     open: Interval,
     /// The sum of the distances between neighbouring samples of the open interval, and their count.
@@ -73,6 +77,12 @@ impl RailReducer {
         }
     }
 
+    pub fn expect(&mut self, least_s: f64) {
+        if let Some((overview, _)) = &mut self.views {
+            overview.make_room(least_s);
+        }
+    }
+
     pub fn drop_views(&mut self) {
         self.views = None;
     }
@@ -83,6 +93,15 @@ impl RailReducer {
 
     pub fn has_passed(&self, time_s: f64) -> bool {
         self.last.is_some_and(|last| time_s < last.time_s - self.slack_s)
+    }
+
+    pub fn complete_intervals(&self) -> usize {
+        self.closed.len()
+    }
+
+    pub fn take_intervals(&mut self, count: usize) -> Vec<Interval> {
+        self.taken += count;
+        self.closed.drain(..count).collect()
     }
 
     pub fn gap(&mut self) {
@@ -243,7 +262,7 @@ impl RailReducer {
         }
         if let Some((overview, excerpts)) = &mut self.views {
             overview.add(summary);
-            excerpts.add(self.closed.len(), chunk, range);
+            excerpts.add(self.taken + self.closed.len(), chunk, range);
         }
     }
 
@@ -251,7 +270,7 @@ impl RailReducer {
         let (distance, count) = std::mem::take(&mut self.distances);
         self.open.noise = (NOISE_PER_DISTANCE * distance / count.max(1) as f64) as f32;
         if let Some((_, excerpts)) = &mut self.views {
-            excerpts.close(self.closed.len());
+            excerpts.close(self.taken + self.closed.len());
         }
         self.closed.push(std::mem::take(&mut self.open));
     }
