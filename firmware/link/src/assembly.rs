@@ -116,6 +116,7 @@ impl Assembly {
         let listen_on = Need::Listen(frame.step + 1);
         match frame.body {
             Body::Beacon => self.handle_beacon(frame.sequence, context).unwrap_or(listen_on),
+            Body::Call(_) => Need::nothing(),
             Body::Fragment(fragment) => {
                 self.begin_piece(frame.sequence, fragment.first, fragment.addressed, context);
                 self.handle_fragment(fragment, context);

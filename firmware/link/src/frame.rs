@@ -20,6 +20,10 @@ const FIRST: u8 = 2;
 const FIRST_ADDRESSED: u8 = 4;
 const ANNOUNCEMENT: u8 = 6;
 const SYMBOL: u8 = 7;
+/// With no data, the flags from here on are a roll call's number.
+const FIRST_CALL_FLAGS: u8 = 1 << 5;
+/// Roll calls are numbered round and round. At 100 ppm, clocks take months to part by half of these.
+pub(crate) const CALL_NUMBERS: u8 = 128;
 
 /// A device address in HCI order, least significant byte first.
 pub type Address = [u8; 6];
@@ -66,6 +70,8 @@ pub(crate) struct Frame<'a> {
 pub(crate) enum Body<'a> {
     /// The sender has nothing to send.
     Beacon,
+    /// A beacon of the roll call with this number. It takes the place of the sequence number.
+    Call(u8),
     Fragment(Fragment<'a>),
     Announcement(Announcement),
     /// A fragment or parity of the announced chunk. The step tells which.
@@ -99,7 +105,7 @@ pub(crate) struct Announcement {
 impl<'a> Frame<'a> {
     pub fn encode(&self) -> Payload {
         let kind = match self.body {
-            Body::Beacon => 0,
+            Body::Beacon | Body::Call(_) => 0,
             Body::Fragment(Fragment { first, last, addressed, .. }) => {
                 let opening = if addressed { FIRST_ADDRESSED } else { FIRST };
                 u8::from(first) * opening + u8::from(last) * LAST
@@ -107,11 +113,15 @@ impl<'a> Frame<'a> {
             Body::Announcement(_) => ANNOUNCEMENT,
             Body::Symbol(_) => SYMBOL,
         };
+        let flags = match self.body {
+            Body::Call(number) => FIRST_CALL_FLAGS + number,
+            _ => kind << 5 | self.sequence & SEQUENCE_MASK,
+        };
         let mut payload = Payload([0; PAYLOAD_BYTES]);
         payload.append(&AD_PREFIX);
-        payload.append(&[self.step, kind << 5 | self.sequence & SEQUENCE_MASK]);
+        payload.append(&[self.step, flags]);
         match self.body {
-            Body::Beacon => {}
+            Body::Beacon | Body::Call(_) => {}
             Body::Fragment(fragment) => payload.append(fragment.data),
             Body::Announcement(announcement) => announcement.encode(&mut payload),
             Body::Symbol(data) => payload.append(data),
@@ -126,6 +136,7 @@ impl<'a> Frame<'a> {
         let (&[step, flags], data) = structure.split_first_chunk()?;
         let body = match flags >> 5 {
             0 if data.is_empty() => Body::Beacon,
+            1..=4 if data.is_empty() => Body::Call(flags - FIRST_CALL_FLAGS),
             ANNOUNCEMENT => Body::Announcement(Announcement::decode(data)?),
             SYMBOL => Body::Symbol(data.try_into().ok()?),
             kind => {

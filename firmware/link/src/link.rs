@@ -1,3 +1,5 @@
+use core::ops::Range;
+
 use heapless::Vec;
 
 use crate::assembly::Context;
@@ -8,6 +10,7 @@ use crate::frame::{self, Address, Frame, MessageId, Payload};
 use crate::neighbour::Neighbour;
 use crate::rendezvous::{Rendezvous, RendezvousError};
 use crate::sender::Sender;
+use crate::{pull, rejoining};
 
 /// One node's end of the link.
 ///
@@ -34,12 +37,16 @@ pub struct Link<M> {
     now_us: i64,
     /// On the rendezvous link, the furthest ahead that a neighbour was seen since the last move.
     lead_us: Option<i64>,
+    /// The current or the next scan for lost neighbours.
+    sweep_us: Option<Range<i64>>,
+    faults: u8,
+    lies_about_time: bool,
     counters: Counters,
 }
 
 /// What the radio should be doing. With neither, it is off.
 ///
-/// Both at once happen only where slots overlap, which takes a neighbour that lies about time.
+/// Both at once happen only in a search for a lost neighbour, or where slots overlap.
 /// A new payload replaces the old one (HCI 0x2008) while advertising stays on. Scanning is
 /// passive and continuous, with the duplicate filter off.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -107,6 +114,9 @@ impl<M: AsMut<[u8]>> Link<M> {
             polled: 0,
             now_us: signed_us(start_us),
             lead_us: None,
+            sweep_us: None,
+            faults: u8::MAX,
+            lies_about_time: false,
             grid,
             counters: Counters::default(),
         })
@@ -115,14 +125,45 @@ impl<M: AsMut<[u8]>> Link<M> {
     /// Moves on to `now_us`. An early or extra call is harmless.
     pub fn handle_timeout(&mut self, now_us: u64) {
         self.now_us = signed_us(now_us);
+        let mut is_stale = self.sweep_us.as_ref().is_some_and(|sweep| self.now_us >= sweep.end);
         for neighbour in &mut self.neighbours {
-            neighbour.advance(self.now_us, &self.grid, &mut self.counters);
+            let has_moved_on = neighbour.advance(self.now_us, &self.grid, &mut self.counters);
+            is_stale |= has_moved_on && neighbour.contact().is_lost();
+        }
+        if is_stale {
+            self.plan_sweep();
         }
         if self.advance_sender() && !self.grid.is_rendezvous() {
-            let leads = self.neighbours.iter().filter_map(|other| other.lead_us(&self.grid));
-            self.grid.follow(leads.max());
+            let neighbours = self.neighbours.iter_mut();
+            let lead_us = neighbours.filter_map(|other| other.poll_lead_us(&self.grid)).max();
+            self.follow(lead_us);
         }
         self.move_if_due();
+    }
+
+    fn plan_sweep(&mut self) {
+        self.sweep_us = rejoining::sweep_us(&self.neighbours, self.now_us, &self.grid);
+    }
+
+    /// Moves this node's slots towards `lead_us`, and says how far.
+    fn follow(&mut self, lead_us: Option<i64>) -> i64 {
+        if self.lies_about_time {
+            return self.grid.follow(Some(i64::MAX), self.grid.most_move_us());
+        }
+        let limit_us =
+            pull::move_limit_us(&self.neighbours, self.faults, self.sender.cycle(), &self.grid);
+        self.grid.follow(lead_us, limit_us)
+    }
+
+    fn leap_if_due(&mut self) {
+        if self.sender.is_between_slots()
+            && let Some(later_us) = rejoining::leap_us(&self.neighbours, &self.grid)
+        {
+            self.grid.leap(later_us);
+            self.neighbours.iter_mut().for_each(|other| other.rebase(later_us));
+            self.sender.skip_begun_slots(self.now_us, &self.grid);
+            self.lead_us = None;
+        }
     }
 
     /// Says whether this node's slot has ended.
@@ -133,13 +174,16 @@ impl<M: AsMut<[u8]>> Link<M> {
 
     /// When to follow a neighbour that is ahead, on the rendezvous link.
     fn move_due_us(&self) -> Option<i64> {
-        self.lead_us.filter(|&lead_us| lead_us > self.grid.advance_us)?;
+        let is_behind = self.lead_us.is_some_and(|lead_us| lead_us > self.grid.advance_us);
+        (is_behind || self.lies_about_time).then_some(())?;
         self.sender.move_due_us(&self.grid)
     }
 
     fn move_if_due(&mut self) {
         if self.move_due_us().is_some_and(|due_us| self.now_us >= due_us) {
-            self.sender.note_move(self.grid.follow(self.lead_us.take()));
+            let lead_us = self.lead_us.take();
+            let moved_us = self.follow(lead_us);
+            self.sender.note_move(moved_us);
             self.advance_sender();
         }
     }
@@ -162,10 +206,12 @@ impl<M: AsMut<[u8]>> Link<M> {
             return;
         };
         let neighbour = &mut self.neighbours[index];
+        let was_settled = neighbour.contact().is_settled();
         let Some(frame) =
             Frame::decode(payload).filter(|frame| neighbour.admit(self.now_us, frame, &self.grid))
         else {
-            let rejected = !neighbour.is_finishing(self.now_us, &self.grid);
+            let rejected =
+                !neighbour.contact().is_lost() && !neighbour.is_finishing(self.now_us, &self.grid);
             return count(&mut self.counters.rejected_adverts, rejected.into());
         };
         let mut context = Context {
@@ -175,26 +221,50 @@ impl<M: AsMut<[u8]>> Link<M> {
             counters: &mut self.counters,
         };
         neighbour.handle_frame(&frame, &self.grid, &mut context, held);
+        // Its place is used now, as the bounds will widen by as much again as the clocks can part.
+        if !was_settled {
+            self.leap_if_due();
+        }
+        let neighbour = &mut self.neighbours[index];
         if self.grid.is_rendezvous() {
-            // Taken now, as the bounds will widen by as much again as the clocks can part.
-            self.lead_us = self.lead_us.max(neighbour.lead_us(&self.grid));
+            self.lead_us = self.lead_us.max(neighbour.poll_lead_us(&self.grid));
             neighbour.end_slot_if_done(&self.grid, &mut self.counters);
             self.move_if_due();
+        }
+        if !was_settled {
+            self.plan_sweep();
         }
     }
 
     /// When [`radio`](Self::radio) may next change.
     pub fn poll_timeout(&self) -> u64 {
         let listening = self.neighbours.iter().map(|other| other.wake_us(self.now_us, &self.grid));
-        listening.chain(self.move_due_us()).fold(self.sender.wake_us(&self.grid), i64::min).max(0)
-            as u64
+        let sweeping = self
+            .sweep_us
+            .as_ref()
+            .map(|sweep| if self.now_us < sweep.start { sweep.start } else { sweep.end });
+        let wakes_us = listening.chain(sweeping).chain(self.move_due_us());
+        wakes_us.fold(self.sender.wake_us(&self.grid), i64::min).max(0) as u64
     }
 
     pub fn radio(&self) -> Radio {
+        let sweeps = self.sweep_us.as_ref().is_some_and(|sweep| sweep.contains(&self.now_us));
         Radio {
             advertise: self.sender.payload(),
-            scan: self.neighbours.iter().any(|other| other.listens(self.now_us, &self.grid)),
+            scan: sweeps
+                || self.neighbours.iter().any(|other| other.listens(self.now_us, &self.grid)),
         }
+    }
+
+    /// Says how many neighbours may lie about time. Until told, the link assumes that all may.
+    pub fn set_faults(&mut self, faults: u8) {
+        self.faults = faults;
+    }
+
+    /// For the `skew` role: from now on this node's slots run ahead as fast as a listener can
+    /// follow, whatever its neighbours do. Read [`poll_timeout`](Self::poll_timeout) again.
+    pub fn lie_about_time(&mut self, lies: bool) {
+        self.lies_about_time = lies;
     }
 
     /// Whether a message of this length fits behind those that wait for this node's slot.

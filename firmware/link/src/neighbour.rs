@@ -3,6 +3,7 @@
 use crate::aim::Aim;
 use crate::assembly::{Assembly, Context, Need};
 use crate::clock::{Grid, PATIENCE_CYCLES, Tracker, sure_us, tail_us};
+use crate::contact::Contact;
 use crate::counters::{Counters, count};
 use crate::frame::{Body, Frame, MessageId};
 use crate::schedule::LEAD_STEPS;
@@ -17,9 +18,20 @@ pub(crate) struct Neighbour {
     need: Need,
     /// Slots since the last one that was heard, the current one included.
     unheard_slots: u32,
-    /// One that has been taken for dead is listened to, but never followed again. A bad clock would
+    contact: Contact,
+    /// One that was ever further ahead than belief allows is never followed again. A bad clock would
     /// otherwise tug at the others each time its slot came round past its proper place.
-    followed: bool,
+    is_believed: bool,
+}
+
+/// Where a neighbour was found, measured from this node's own slots.
+pub(crate) struct Sighting {
+    pub least_lag_us: i64,
+    pub most_lag_us: i64,
+    /// Whether it can have got so far during its silence.
+    pub is_explained: bool,
+    /// For how long it has kept that place.
+    pub rounds: u8,
 }
 
 impl Neighbour {
@@ -31,7 +43,8 @@ impl Neighbour {
             assembly: Assembly::default(),
             need: Need::opening(&grid.schedule),
             unheard_slots: 1,
-            followed: true,
+            contact: Contact::NEW,
+            is_believed: true,
         };
         neighbour.open_slot(false, grid);
         neighbour
@@ -41,16 +54,59 @@ impl Neighbour {
         self.node
     }
 
-    pub fn lead_us(&self, grid: &Grid) -> Option<i64> {
-        self.tracker.lead_us(grid).filter(|_| self.followed)
+    pub fn tracker(&self) -> &Tracker {
+        &self.tracker
     }
 
-    /// Moves on to the slot that has not ended by `now_us`.
-    pub fn advance(&mut self, now_us: i64, grid: &Grid, counters: &mut Counters) {
+    pub fn contact(&self) -> &Contact {
+        &self.contact
+    }
+
+    /// One that was found near its proper place need not wait out its probation. Without roll calls
+    /// it must have kept that place for a whole round, or a bad clock would tug as it passed.
+    pub fn is_followed(&self, grid: &Grid) -> bool {
+        let lag_us = self.tracker.offsets_us().1 + grid.advance_us;
+        let is_near = |rounds| {
+            lag_us.abs() < grid.schedule.slot_us.into() && (grid.is_rendezvous() || rounds >= 2)
+        };
+        self.is_believed
+            && (self.contact.is_settled() || self.contact.found_rounds().is_some_and(is_near))
+    }
+
+    /// How far to move this node's slot to match, if this neighbour is followed.
+    pub fn poll_lead_us(&mut self, grid: &Grid) -> Option<i64> {
+        if !self.is_followed(grid) {
+            return None;
+        }
+        let lead_us = self.tracker.lead_us(grid);
+        self.is_believed = lead_us.is_some();
+        lead_us
+    }
+
+    /// Of one that is on probation and still heard.
+    pub fn sighting(&self, grid: &Grid) -> Option<Sighting> {
+        let rounds = self.contact.found_rounds().filter(|_| self.unheard_slots <= 1)?;
+        let (early_us, late_us) = self.tracker.offsets_us();
+        let (least_lag_us, most_lag_us) = (early_us + grid.advance_us, late_us + grid.advance_us);
+        let (reach_us, _) = self.contact.reach_us(self.tracker.cycle(), grid);
+        let is_explained = least_lag_us <= reach_us && most_lag_us >= -reach_us;
+        Some(Sighting { least_lag_us, most_lag_us, is_explained, rounds })
+    }
+
+    /// Keeps listening at the same real times, now that the grid has leapt.
+    pub fn rebase(&mut self, later_us: i64) {
+        self.tracker.rebase(later_us);
+        self.contact.rebase(later_us);
+    }
+
+    /// Moves on to the slot that has not ended by `now_us`, and says whether it is a new one.
+    pub fn advance(&mut self, now_us: i64, grid: &Grid, counters: &mut Counters) -> bool {
+        let cycle = self.tracker.cycle();
         while let cycles @ 1.. = grid.cycles_past(self.tracker.cycle(), self.close_us(grid), now_us)
         {
             self.end_slot(cycles, grid, counters);
         }
+        self.tracker.cycle() != cycle
     }
 
     /// On the rendezvous link, ends a slot from which nothing more is wanted. That spares the
@@ -76,20 +132,23 @@ impl Neighbour {
         let slots = u32::try_from(cycles).unwrap_or(u32::MAX);
         count(&mut counters.unheard_slots, slots - u32::from(heard));
         count(&mut self.unheard_slots, slots);
+        self.contact.end_slot(self.unheard_slots - 1, &self.tracker, grid);
         self.move_bounds(|tracker| tracker.advance(cycles, grid));
-        let dead = self.unheard_slots > PATIENCE_CYCLES;
-        if dead {
-            self.followed = false;
+        if self.contact.is_lost() {
             self.tracker.recentre(grid);
         }
         self.open_slot(aimed, grid);
-        // Listening for the dead would cost more than all the living together.
-        if dead
-            && grid.schedule.tuning.skip_empty
-            && !self.unheard_slots.is_multiple_of(PATIENCE_CYCLES)
-        {
+        if self.contact.is_lost() && !self.is_probed(grid) {
             self.need = Need::nothing();
         }
+    }
+
+    /// Listening for the lost in every slot would cost more than all the others together.
+    fn is_probed(&self, grid: &Grid) -> bool {
+        if grid.is_rendezvous() {
+            return grid.roll_call(self.tracker.cycle()).is_some();
+        }
+        !grid.schedule.tuning.skip_empty || self.unheard_slots.is_multiple_of(PATIENCE_CYCLES)
     }
 
     /// `aimed` says that the slot before was an ordinary one, and was heard.
@@ -110,44 +169,44 @@ impl Neighbour {
         }
     }
 
-    fn move_bounds(&mut self, change: impl FnOnce(&mut Tracker)) {
+    fn move_bounds<T>(&mut self, change: impl FnOnce(&mut Tracker) -> T) -> T {
         let (before_us, _) = self.tracker.offsets_us();
-        change(&mut self.tracker);
+        let result = change(&mut self.tracker);
         self.aim.rebase(self.tracker.offsets_us().0 - before_us);
+        result
     }
 
     /// Whether the frame is one that this neighbour may send now. If so, takes its timing.
     pub fn admit(&mut self, now_us: i64, frame: &Frame, grid: &Grid) -> bool {
-        let schedule = &grid.schedule;
-        let step = u32::from(frame.step);
-        let call = grid.roll_call(self.tracker.cycle());
-        let steps = call.map_or(schedule.steps(), |call| call.steps(call.most_move_us, schedule));
-        let well_formed = match frame.body {
-            Body::Beacon => true,
-            _ if call.is_some() => false,
-            Body::Fragment(_) => !schedule.tuning.announces(),
-            Body::Symbol(_) => schedule.tuning.announces(),
-            Body::Announcement(chunk) => {
-                let end_step =
-                    u32::from(chunk.body_step) + grid.framing().body_steps(chunk.fragments.into());
-                schedule.tuning.announces()
-                    && frame.step < chunk.body_step
-                    && chunk.fragments <= schedule.chunk_fragments
-                    && end_step <= steps
-                    && (grid.is_rendezvous() || !chunk.closes_slot)
-            }
-        };
-        let (early_us, _) = self.tracker.bounds_us(self.node, grid);
-        let admitted = well_formed && step < steps && now_us >= early_us;
-        if admitted {
-            if self.unheard_slots > 0 {
-                self.aim.hear(now_us - early_us);
-            }
-            let node = self.node;
-            self.move_bounds(|tracker| tracker.observe(node, now_us, frame.step, grid));
-            self.unheard_slots = 0;
+        if self.contact.is_lost() && !self.find(now_us, frame, grid) {
+            return false;
         }
-        admitted
+        let (early_us, _) = self.tracker.bounds_us(self.node, grid);
+        if now_us < early_us || !is_well_formed(frame, self.tracker.cycle(), grid) {
+            return false;
+        }
+        let (node, is_first) = (self.node, self.unheard_slots > 0);
+        if is_first {
+            self.aim.hear(now_us - early_us);
+        }
+        let is_in_place =
+            self.move_bounds(|tracker| tracker.observe(node, now_us, frame.step, grid));
+        self.contact.hear(is_in_place, is_first);
+        self.unheard_slots = 0;
+        true
+    }
+
+    /// Takes up a lost neighbour wherever this frame shows it to be.
+    fn find(&mut self, now_us: i64, frame: &Frame, grid: &Grid) -> bool {
+        let cycle = grid.cycle_of_frame(self.node, now_us, frame);
+        let Some(cycle) = cycle.filter(|&cycle| is_well_formed(frame, cycle, grid)) else {
+            return false;
+        };
+        self.tracker = Tracker::unbounded(cycle);
+        self.tracker.observe(self.node, now_us, frame.step, grid);
+        self.contact.find();
+        self.open_slot(false, grid);
+        true
     }
 
     pub fn handle_frame(
@@ -198,6 +257,7 @@ impl Neighbour {
         // One that was silent in its last slot too gets only the time to announce.
         let doubted = grid.is_rendezvous() && schedule.tuning.skip_empty && self.unheard_slots > 1;
         let air_us = match grid.roll_call(self.tracker.cycle()) {
+            Some(_) if self.contact.is_lost() => sure_us(schedule),
             Some(call) => call.lasts_us(schedule),
             None if doubted => grid.steps_us(schedule.announcement_steps()),
             None => schedule.air_us().into(),
@@ -212,6 +272,29 @@ impl Neighbour {
             slot_us - schedule.parting_us(slot_us) - 2 * i64::from(schedule.latency_us);
         end_us.min(early_us + self.aim.opening_us() + listening_us)
     }
+}
+
+/// Whether a correct node could send this frame in its slot of `cycle`.
+fn is_well_formed(frame: &Frame, cycle: i64, grid: &Grid) -> bool {
+    let (schedule, call) = (&grid.schedule, grid.roll_call(cycle));
+    let steps = call.map_or(schedule.steps(), |call| call.steps(call.most_move_us, schedule));
+    let well_formed = match frame.body {
+        Body::Call(number) => call.is_some() && number == grid.call_number(cycle),
+        _ if call.is_some() => false,
+        Body::Beacon => true,
+        Body::Fragment(_) => !schedule.tuning.announces(),
+        Body::Symbol(_) => schedule.tuning.announces(),
+        Body::Announcement(chunk) => {
+            let end_step =
+                u32::from(chunk.body_step) + grid.framing().body_steps(chunk.fragments.into());
+            schedule.tuning.announces()
+                && frame.step < chunk.body_step
+                && chunk.fragments <= schedule.chunk_fragments
+                && end_step <= steps
+                && (grid.is_rendezvous() || !chunk.closes_slot)
+        }
+    };
+    well_formed && u32::from(frame.step) < steps
 }
 
 /// How late a listener may join an announcement, and still have its redundancy.

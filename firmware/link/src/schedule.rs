@@ -1,5 +1,6 @@
 use serde::{Deserialize, Serialize};
 
+use crate::clock::most_move_us;
 use crate::config::{ConfigError, MAX_NODES, check_range};
 use crate::erasure::MAX_SYMBOLS;
 use crate::frame::{FRAGMENT_BYTES, MAX_STEPS, RECIPIENTS_BYTES};
@@ -80,6 +81,19 @@ impl Tuning {
 impl Schedule {
     pub fn cycle_us(&self) -> u64 {
         u64::from(self.slot_us) * u64::from(self.nodes)
+    }
+
+    /// The most by which the timers of two correct nodes differ in rate, in parts per million of the
+    /// slower, whatever their neighbours say about time. It holds over whole cycles of the paper's
+    /// and the tuned link, where a timer runs on the board's clock plus
+    /// [`correction_us`](crate::Link::correction_us).
+    pub fn timer_skew_ppm(&self) -> u32 {
+        let cycle_us = self.cycle_us().min(1 << 52) as i64;
+        // A node that moves as far as it may has a cycle this long by its own clock.
+        let shortest_us = (cycle_us - most_move_us(self)).max(1);
+        let gain_us = cycle_us + self.parting_us(cycle_us) - shortest_us;
+        let ppm = (gain_us as u64).saturating_mul(1_000_000).div_ceil(shortest_us as u64);
+        ppm.try_into().unwrap_or(u32::MAX)
     }
 
     /// The memory that a node with this many in-neighbours needs.

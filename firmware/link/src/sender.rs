@@ -66,6 +66,20 @@ impl Sender {
         self.node
     }
 
+    /// Of the current or the coming slot.
+    pub fn cycle(&self) -> i64 {
+        self.cycle
+    }
+
+    pub fn is_between_slots(&self) -> bool {
+        self.next_step == 0 && self.moved_us.is_none()
+    }
+
+    /// After a leap, passes over the slots whose start has gone by.
+    pub fn skip_begun_slots(&mut self, now_us: i64, grid: &Grid) {
+        self.cycle += grid.cycles_past(self.cycle, self.step_start_us(0, grid), now_us);
+    }
+
     pub fn payload(&self) -> Option<Payload> {
         self.payload
     }
@@ -98,8 +112,7 @@ impl Sender {
     pub fn move_due_us(&self, grid: &Grid) -> Option<i64> {
         let call = grid.roll_call(self.cycle)?;
         let ahead_us = call.most_move_us + i64::from(grid.schedule.latency_us);
-        (self.next_step == 0 && self.moved_us.is_none())
-            .then(|| self.step_start_us(0, grid) - ahead_us)
+        self.is_between_slots().then(|| self.step_start_us(0, grid) - ahead_us)
     }
 
     pub fn note_move(&mut self, moved_us: i64) {
@@ -154,7 +167,7 @@ impl Sender {
             count(&mut counters.late_steps, (late && self.is_due()).into());
             self.payload = if grid.roll_call(self.cycle).is_some() {
                 count(&mut counters.beacons_sent, (self.next_step == 0).into());
-                Some(self.encode(step, Body::Beacon))
+                Some(self.encode(step, Body::Call(grid.call_number(self.cycle))))
             } else if schedule.tuning.announces() {
                 self.announced_step(step, grid, share, counters)
             } else if now_us <= self.step_start_us(step, grid) + latency_us {

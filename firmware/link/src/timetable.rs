@@ -8,7 +8,9 @@ use crate::schedule::Schedule;
 /// The sizes of a roll call.
 #[derive(Clone, Copy)]
 pub(crate) struct RollCall {
-    /// The furthest that a node moves its slot before one call.
+    /// How far a node may always move its slot before one call.
+    pub usual_move_us: i64,
+    /// How far it may move if it leaves no neighbour behind.
     pub most_move_us: i64,
     /// How long a node that has not moved must call. One that has moved starts earlier, and ends at
     /// the same time.
@@ -22,16 +24,18 @@ impl RollCall {
         let after_nap_us =
             sighting_error_us(schedule) + 2 * creep_over_us(schedule, nap_us + cycle_us);
         let at_start_us = 2 * (i64::from(schedule.barrier_us) + creep_over_us(schedule, cycle_us));
+        // More than the clocks can part, so that a follower catches up.
+        let usual_move_us = creep_over_us(schedule, between_calls_us) * 5 / 4;
         Self {
-            // More than the clocks can part, so that a follower catches up.
-            most_move_us: creep_over_us(schedule, between_calls_us) * 5 / 4,
+            usual_move_us,
+            most_move_us: 2 * usual_move_us,
             unmoved_us: after_nap_us.max(at_start_us) + sure_us(schedule),
         }
     }
 
-    /// From the start of the longest call until the next node may have to move.
+    /// From the start of a call that has not moved until the next node may have to move.
     pub fn needed_us(&self, schedule: &Schedule) -> i64 {
-        self.unmoved_us + 2 * self.most_move_us + i64::from(schedule.step_us())
+        self.unmoved_us + self.most_move_us + i64::from(schedule.step_us())
     }
 
     pub fn steps(&self, moved_us: i64, schedule: &Schedule) -> u32 {
@@ -81,6 +85,18 @@ impl Timetable {
     pub fn roll_calls_until(&self, cycle: i64) -> i64 {
         let (period, index) = (cycle / self.period_cycles(), cycle % self.period_cycles());
         period * i64::from(self.rendezvous.naps) + 1 + (index - self.awake_cycles()).max(0)
+    }
+
+    /// The cycle of a roll call. They count from 0.
+    pub fn cycle_of_call(&self, call: i64) -> i64 {
+        let naps = i64::from(self.rendezvous.naps);
+        let index = if call % naps == 0 { 0 } else { self.awake_cycles() + call % naps };
+        call / naps * self.period_cycles() + index
+    }
+
+    /// The longest from one roll call until the next.
+    pub fn between_calls_us(&self) -> i64 {
+        self.awake_cycles() * self.cycle_us + self.stride_us + 1
     }
 
     pub fn start_us(&self, cycle: i64) -> i64 {

@@ -61,6 +61,8 @@ pub struct Node {
     pub config: Config,
     pub drift_ppm: i64,
     pub dead: bool,
+    /// Neither hears nor is heard.
+    pub away: bool,
     /// Announces every message under this id.
     pub false_id: Option<MessageId>,
     pub received: Vec<Delivery>,
@@ -90,11 +92,11 @@ pub struct Delivery {
 }
 
 impl Node {
-    fn local_us(&self, true_us: u64) -> u64 {
+    pub fn local_us(&self, true_us: u64) -> u64 {
         (i128::from(true_us) * i128::from(1_000_000 + self.drift_ppm) / 1_000_000) as u64
     }
 
-    fn true_us(&self, local_us: u64) -> u64 {
+    pub fn true_us(&self, local_us: u64) -> u64 {
         (u128::from(local_us) * 1_000_000).div_ceil((1_000_000 + self.drift_ppm) as u128) as u64
     }
 
@@ -169,6 +171,7 @@ impl Air {
                 config,
                 drift_ppm: i64::from(schedule.drift_ppm) * if node % 2 == 0 { 1 } else { -1 },
                 dead: false,
+                away: false,
                 false_id: None,
                 received: Vec::new(),
                 scanned_us: 0,
@@ -263,7 +266,10 @@ impl Air {
         }
         let turn_us = node.next_turn_us();
         let has_turn = turn_us.is_some_and(|turn_us| node.local_us(self.now_us) >= turn_us);
-        node.turns_us.extend(has_turn.then_some(self.now_us));
+        // A leap forward passes over several.
+        while node.next_turn_us().is_some_and(|turn_us| node.local_us(self.now_us) >= turn_us) {
+            node.turns_us.push(self.now_us);
+        }
         while (has_turn || turn_us.is_none())
             && let Some((bytes, to)) =
                 node.outbox.pop_front_if(|next| node.link.fits_turn(next.0.len()))
@@ -313,6 +319,7 @@ impl Air {
         };
         for listener in (0..self.nodes.len()).filter(|&listener| listener != from) {
             if self.nodes[listener].radio.scan
+                && !(self.nodes[from].away || self.nodes[listener].away)
                 && !self.loses(from, listener)
                 && !(self.jam)(from, listener, payload.as_bytes())
             {

@@ -1,4 +1,4 @@
-use eesmr_link::Requirements;
+use eesmr_link::{Requirements, Tuning};
 
 use crate::air::{Air, BOTH_LINKS, HOUR, SECOND, message, ring};
 
@@ -52,7 +52,9 @@ fn dead_neighbours_leave_the_rest_in_step() {
         air.run_cycles(5);
         (air.nodes[1].dead, air.nodes[2].dead) = (true, true);
         run_checking_delivery(&mut air, &[1, 2], 6);
-        assert_no_overlap(&air, &[1, 2]);
+        // A search for the dead may overlap a node's own slot.
+        assert_no_overlap(&air, &[1, 2, 3, 4, 5]);
+        assert!(air.skew_us(&[0, 3, 4, 5, 6]) < u64::from(air.schedule.guard_us / 2));
     }
 }
 
@@ -88,7 +90,26 @@ fn liars_near_the_stated_drift_slide_slots_but_cost_no_message() {
         assert!(air.nodes[1].overlapped_us > 0, "the attack should bite");
         // The limit is reckoned for the end of the next cycle.
         let reckoned_us = air.now_us + 3 * air.schedule.cycle_us();
-        let most_us = reckoned_us / SECOND * 201 + u64::from(air.schedule.barrier_us);
+        let allowance_us = u64::from(air.schedule.barrier_us) + air.schedule.cycle_us() / 2;
+        let most_us = reckoned_us / SECOND * 201 + allowance_us;
         assert!(air.nodes[..3].iter().all(|node| node.link.correction_us() <= most_us));
+    }
+}
+
+#[test]
+fn timers_differ_in_rate_by_no_more_than_the_schedule_says() {
+    for (tuning, drift_ppm) in [(Tuning::PAPER, 100), (Tuning::TUNED, 100), (Tuning::TUNED, 1_000)]
+    {
+        let mut air = Air::ring(&Requirements { drift_ppm, ..ring(3, 1, tuning) });
+        // Node 0 is fast and moves as far as any node can. Node 1 is slow, and hears nobody.
+        air.nodes[0].link.lie_about_time(true);
+        air.nodes[1].away = true;
+        air.run(HOUR);
+        let [fast_us, slow_us] = [0, 1].map(|index| {
+            let node = &air.nodes[index];
+            (node.local_us(air.now_us) + node.link.correction_us()) as f64
+        });
+        let share = (fast_us / slow_us - 1.0) * 1e6 / f64::from(air.schedule.timer_skew_ppm());
+        assert!((0.98..=1.0).contains(&share), "{share}");
     }
 }

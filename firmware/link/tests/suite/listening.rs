@@ -53,7 +53,8 @@ fn a_dead_neighbour_is_probed_seldom_and_heard_when_it_returns() {
     air.nodes.iter_mut().for_each(|node| node.drift_ppm = 0);
     air.jam = |from, _, _| from == 0;
     air.run_cycles(200);
-    assert!(air.nodes[1].scanned_us < 40 * u64::from(air.schedule.slot_us));
+    // Eight slots until it is lost, and then a probe and a sweep in every eight.
+    assert!(air.nodes[1].scanned_us < (8 + 2 * 24) * u64::from(air.schedule.slot_us));
     air.jam = |_, _, _| false;
     air.run_cycles(9);
     air.send(0, &message(1, 100));

@@ -198,7 +198,9 @@ fn the_radio_is_off_for_the_whole_sleep() {
         spells.sort_by_key(|spell| spell.start);
         let gaps_us = spells.windows(2).map(|pair| pair[1].start.saturating_sub(pair[0].end));
         let sleeps_us: Vec<_> = gaps_us.filter(|&gap_us| gap_us > schedule.cycle_us()).collect();
-        let least_us = 10 * MINUTE - window_us - u64::from(schedule.guard_us);
+        // A sweep for the dead node takes under a thousandth of its silence.
+        let sweep_us = rack.air.now_us / 1_000;
+        let least_us = 10 * MINUTE - window_us - u64::from(schedule.guard_us) - sweep_us;
         let allowed_us = least_us..=rack.rendezvous.longest_sleep_us(&schedule);
         assert_eq!(sleeps_us.iter().filter(|gap_us| allowed_us.contains(gap_us)).count(), 19);
         assert!(sleeps_us.iter().all(|gap_us| gap_us <= allowed_us.end()));
@@ -280,13 +282,12 @@ fn a_hostile_neighbour_gets_a_slots_listening_in_a_cycle_and_no_more() {
             rack.run_periods(12);
             let victim = &rack.air.nodes[1];
             let slot_us = u64::from(rack.air.schedule.slot_us);
-            for scan in &victim.scans {
-                assert!(
-                    scan.end - scan.start <= slot_us,
-                    "{scan:?} in slots of {slot_us} µs, {liar_ppm} ppm"
-                );
-            }
-            assert!(victim.scanned_us <= victim.slots.len() as u64 * slot_us);
+            let scans_us = victim.scans.iter().map(|scan| scan.end - scan.start);
+            let (sweeps_us, scans_us): (Vec<_>, Vec<_>) = scans_us.partition(|&it| it > slot_us);
+            assert!(scans_us.iter().sum::<u64>() <= victim.slots.len() as u64 * slot_us);
+            // It is the victim's only neighbour, so once it is lost the search is eager.
+            assert!(sweeps_us.len() <= 12 * rack.rendezvous.roll_calls() as usize);
+            assert!(sweeps_us.iter().sum::<u64>() < rack.air.now_us * 6 / 100);
             assert!(victim.scanned_us > 3 * slot_us, "the attack should bite");
         }
     }
@@ -298,9 +299,8 @@ fn a_dead_neighbour_is_probed_seldom_and_heard_when_it_returns() {
     rack.set_fastest(2);
     rack.air.jam = |from, to, _| (from, to) == (0, 1);
     rack.run_periods(40);
-    let slots = 40 * u64::from(AWAKE_CYCLES + 1);
     let scanned_us = rack.air.nodes[1].scanned_us;
-    assert!(scanned_us < slots / 15 * u64::from(rack.air.schedule.slot_us), "{scanned_us}");
+    assert!(scanned_us < 40 * u64::from(rack.air.schedule.slot_us), "{scanned_us}");
     rack.air.jam = |_, _, _| false;
     rack.run_periods(2);
     rack.air.send(0, &message(1, 100));
