@@ -75,6 +75,18 @@ cases:
   - name: mislabel-followers-5
     nodes: 5
     roles: [{ node: 1, role: mislabel }, { node: 2, role: mislabel }]
+  - name: skew-leaders-5
+    nodes: 5
+    roles: [{ node: 0, role: skew }, { node: 1, role: skew }]
+  - name: skew-followers-5
+    nodes: 5
+    roles: [{ node: 1, role: skew }, { node: 2, role: skew }]
+  - { name: honest-commands-5, nodes: 5, commands: 2, blocks: 5 }
+  - name: censor-leaders-5
+    nodes: 5
+    commands: 2
+    blocks: 5
+    roles: [{ node: 0, role: censor }, { node: 1, role: censor }]
   - { name: honest-7, nodes: 7 }
   - name: silent-leaders-7
     nodes: 7
@@ -142,3 +154,15 @@ cases:
   - name: mislabel-followers-7
     nodes: 7
     roles: [{ node: 1, role: mislabel }, { node: 2, role: mislabel }, { node: 3, role: mislabel }]
+  - name: skew-leaders-7
+    nodes: 7
+    roles: [{ node: 0, role: skew }, { node: 1, role: skew }, { node: 2, role: skew }]
+  - name: skew-followers-7
+    nodes: 7
+    roles: [{ node: 1, role: skew }, { node: 2, role: skew }, { node: 3, role: skew }]
+  - { name: honest-commands-7, nodes: 7, commands: 2, blocks: 5 }
+  - name: censor-leaders-7
+    nodes: 7
+    commands: 2
+    blocks: 5
+    roles: [{ node: 0, role: censor }, { node: 1, role: censor }, { node: 2, role: censor }]

@@ -5,7 +5,7 @@
 
 use core::fmt;
 
-use eesmr_consensus::{BlameReason, MessageId, NodeId, RoleKind};
+use eesmr_consensus::{BlameReason, MessageId, NodeId, RoleKind, TrickKind};
 
 use crate::field::{BlockHash, Counter, Field, Shown};
 
@@ -72,6 +72,8 @@ events! {
         "equivocation", "equivocation view={=u32} round={=u32}";
     /// The node's Byzantine role did something.
     Acted { role: RoleKind } = "acted", "acted role={=str}";
+    /// The same, for a role that is a trick.
+    Tricked { role: TrickKind } = "tricked", "tricked role={=str}";
     /// The node made a message that should reach every correct node within Δ.
     Sent { id: MessageId } = "sent", "sent id={=u32}";
     /// The node took another's message for the first time.

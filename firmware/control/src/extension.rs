@@ -3,6 +3,7 @@
 //! A new host must still drive an old image, so [`Command`] never changes. An image that does not
 //! know an extension answers [`Refusal::UnknownCommand`](crate::Refusal::UnknownCommand).
 
+use eesmr_consensus::Trick;
 use serde::{Deserialize, Serialize, Serializer};
 
 use crate::frame::read_whole;
@@ -14,7 +15,7 @@ const EXTENSION_CODE: u8 = 0x7F;
 /// The ELF section that holds [`FEATURES`]. An image without it has none.
 pub const FEATURES_SECTION: &str = ".eesmr_features";
 /// What this version's image has, as words with spaces between them.
-pub const FEATURES: &str = "outages long-steps pacing";
+pub const FEATURES: &str = "outages long-steps pacing tricks";
 /// The word of an image that accepts a schedule that
 /// [has long steps](eesmr_link::Schedule::has_long_steps).
 pub const LONG_STEPS_FEATURE: &str = "long-steps";
@@ -33,6 +34,8 @@ pub enum Extension {
     /// After `Configure`, which forgets it, and before or during the trial. It must not begin before
     /// the last one ends, and the board holds only [`Outage::HELD`].
     Outage(Outage),
+    /// As [`Command::Role`], for the roles that it cannot name.
+    Trick(Option<Trick>),
 }
 
 impl Extension {
@@ -42,6 +45,7 @@ impl Extension {
             Self::Pacing(_) => "pacing",
             Self::Hold(_) => STATES_FEATURE,
             Self::Outage(_) => "outages",
+            Self::Trick(_) => "tricks",
         }
     }
 }

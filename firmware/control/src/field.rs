@@ -2,7 +2,7 @@
 
 use core::fmt;
 
-use eesmr_consensus::{BlameReason, Hash, RoleKind};
+use eesmr_consensus::{BlameReason, Hash, RoleKind, TrickKind};
 use eesmr_link::Counters;
 
 pub(crate) trait Field: Copy {
@@ -87,6 +87,23 @@ words!(RoleKind {
     Flood = "flood",
     Mislabel = "mislabel",
 });
+
+impl Field for TrickKind {
+    fn read(text: &str) -> Option<Self> {
+        Self::ALL.iter().copied().find(|kind| kind.name() == text)
+    }
+
+    fn show(self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(self.name())
+    }
+
+    #[cfg(feature = "defmt")]
+    type Logged = &'static str;
+    #[cfg(feature = "defmt")]
+    fn logged(self) -> &'static str {
+        self.name()
+    }
+}
 
 macro_rules! counters {
     ($($variant:ident = $field:ident),* $(,)?) => {

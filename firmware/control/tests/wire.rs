@@ -1,4 +1,4 @@
-use eesmr_consensus::{BlameReason, RoleKind};
+use eesmr_consensus::{BlameReason, RoleKind, TrickKind};
 use eesmr_control::*;
 use proptest::prelude::*;
 
@@ -90,6 +90,7 @@ fn events_read_back_from_their_text() {
         (commit, format!("commit height=3 view=1 block={}", "0a".repeat(32))),
         (blame, "blame view=2 reason=no-progress".into()),
         (acted, "acted role=late-equivocate".into()),
+        (Event::Tricked { role: TrickKind::Skew }, "tricked role=skew".into()),
     ] {
         assert_eq!(event.to_string(), text);
         assert_eq!(Event::parse(&text), Ok(Some(event)));

@@ -1,6 +1,6 @@
 //! The node's life from reset to stop, as the host's commands lead it.
 
-use eesmr_consensus::{NodeId, NodeSet, Role};
+use eesmr_consensus::{NodeId, NodeSet, Role, Trick};
 use eesmr_control::{
     Answer, Command, Extension, Fault, Hello, Outage, POOL_BYTES, PREAMBLE_US, Pacing,
     RadioIdentity, Refusal, Report, Request, Setup, Summary, VERSION, Workload,
@@ -38,6 +38,7 @@ struct Session<'m> {
     pacing: Pacing,
     outages: Outages,
     role: Option<Role>,
+    trick: Option<Trick>,
     signal: Option<Signal>,
     trial: Option<Trial<'m>>,
     summary: Option<Summary>,
@@ -55,6 +56,7 @@ impl<'m> Node<'m> {
             pacing: Pacing::default(),
             outages: Outages::default(),
             role: None,
+            trick: None,
             signal: None,
             trial: None,
             summary: None,
@@ -70,6 +72,7 @@ impl<'m> Node<'m> {
             Request::Command(command) => self.session.obey(board, command, damaged),
             Request::Extension(Extension::Pacing(pacing)) => self.session.set_pacing(pacing),
             Request::Extension(Extension::Outage(outage)) => self.session.add_outage(outage),
+            Request::Extension(Extension::Trick(trick)) => self.session.set_trick(trick),
             _ => Err(Refusal::UnknownCommand),
         });
         self.session.poll(board)
@@ -172,6 +175,7 @@ impl<'m> Session<'m> {
         setup.check().map_err(|_| Refusal::BadSetup)?;
         (self.setup, self.pacing, self.role) = (Some(setup), Pacing::default(), None);
         self.outages = Outages::default();
+        self.trick = None;
         self.keys.reset(setup.scheme);
         self.reset_radio(board).map(drop)
     }
@@ -199,13 +203,32 @@ impl<'m> Session<'m> {
     }
 
     fn set_role(&mut self, role: Option<Role>) -> Result<(), Refusal> {
-        match &mut self.trial {
-            Some(trial) => trial.set_role(role),
-            None if self.summary.is_some() => return Err(Refusal::NotRunning),
-            None => _ = self.configured()?,
-        }
+        self.takes_roles()?;
         self.role = role;
+        self.cast();
         Ok(())
+    }
+
+    fn set_trick(&mut self, trick: Option<Trick>) -> Result<Answer, Refusal> {
+        self.takes_roles()?;
+        self.trick = trick;
+        self.cast();
+        Ok(Answer::Done)
+    }
+
+    fn takes_roles(&self) -> Result<(), Refusal> {
+        match self.trial {
+            Some(_) => Ok(()),
+            None if self.summary.is_some() => Err(Refusal::NotRunning),
+            None => self.configured().map(drop),
+        }
+    }
+
+    /// Tells the replica, if there is one yet, what it is to play.
+    fn cast(&mut self) {
+        if let Some(consensus) = self.trial.as_mut().and_then(Trial::consensus) {
+            consensus.set_role(self.role, self.trick);
+        }
     }
 
     fn start(&mut self, board: &mut impl Board<'m>, delay_us: u32) -> Result<(), Refusal> {
@@ -217,7 +240,8 @@ impl<'m> Session<'m> {
         let opening = Opening { run_id, time_us };
         self.outages.start_at(time_us + PREAMBLE_US);
         let trial = Trial::open(&mut self.trial, board, &setup, &self.pacing, opening, pool);
-        trial.ok_or(Refusal::BadSetup)?.set_role(self.role);
+        trial.ok_or(Refusal::BadSetup)?;
+        self.cast();
         Ok(())
     }
 

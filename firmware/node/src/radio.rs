@@ -290,6 +290,15 @@ impl<'m, T: Transport> RadioTask<'m, T> {
         self.link.iter_mut().for_each(Link::abandon);
     }
 
+    pub(crate) fn set_faults(&mut self, faults: u8) {
+        self.link.iter_mut().for_each(|link| link.set_faults(faults));
+    }
+
+    /// Says whether there is a link to lie on.
+    pub(crate) fn lie_about_time(&mut self, lies: bool) -> bool {
+        self.link.as_mut().map(|link| link.lie_about_time(lies)).is_some()
+    }
+
     pub(crate) fn correction_us(&self) -> u64 {
         self.correction_us
     }

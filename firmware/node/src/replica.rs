@@ -1,7 +1,7 @@
 //! The consensus workload: a replica, joined to the link, the keys and the host.
 
 use eesmr_consensus::{
-    self as consensus, Crypto, NodeId, Notice, Recovery, Replica, Role, Transmit,
+    self as consensus, Crypto, NodeId, Notice, Recovery, Replica, Role, Transmit, Trick, TrickKind,
 };
 use eesmr_control::{BlockHash, Event, Pacing, Progress, Report, Setup};
 use eesmr_crypto::KeyRing;
@@ -18,6 +18,7 @@ pub(crate) struct Consensus<'m> {
     steady_delta_us: Option<u64>,
     /// Whether the link wants a hash of each message, so that listeners can sleep through it.
     names_messages: bool,
+    lies_about_time: bool,
     phases: Phases,
     progress: Progress,
 }
@@ -30,6 +31,7 @@ impl<'m> Consensus<'m> {
             clock: Clock::Running,
             steady_delta_us: None,
             names_messages: setup.schedule.tuning.skip_held,
+            lies_about_time: false,
             phases: Phases::new(setup.consensus.delta_us),
             progress: Progress::default(),
         })
@@ -44,13 +46,13 @@ impl<'m> Consensus<'m> {
 
     /// A trial that leaves too little memory runs without, as its log then says.
     pub fn set_recovery(&mut self, setup: &Setup, memory: &'m mut [u8]) {
-        // Two crystals part by twice the drift, and following a neighbour adds up to 2.5 times.
-        let recovery = Recovery::new(5 * setup.schedule.drift_ppm);
+        let recovery = Recovery::new(setup.schedule.timer_skew_ppm());
         self.replica.set_recovery(recovery, memory).ok();
     }
 
-    pub fn set_role(&mut self, role: Option<Role>) {
+    pub fn set_role(&mut self, role: Option<Role>, trick: Option<Trick>) {
         self.replica.set_role(role);
+        self.replica.set_trick(trick);
     }
 
     pub fn start(&mut self, board: &mut impl Board<'m>, keys: &KeyRing) {
@@ -83,6 +85,7 @@ impl<'m> Consensus<'m> {
 
     /// Does one piece of work. Messages go before timers, since they may have come in time.
     pub fn poll(&mut self, board: &mut impl Board<'m>, keys: &KeyRing, buffer: &mut [u8]) -> u64 {
+        self.pass_on_skew(board);
         if !self.clock.takes_turns() {
             self.transmit(board, keys);
         }
@@ -113,6 +116,19 @@ impl<'m> Consensus<'m> {
             self.clock.end_turn();
         }
         AT_ONCE
+    }
+
+    /// The `skew` role lies on the link too, whether or not its node leads.
+    fn pass_on_skew(&mut self, board: &mut impl Board<'m>) {
+        let lies = self.replica.plays_trick(TrickKind::Skew);
+        if core::mem::replace(&mut self.lies_about_time, lies) == lies {
+            return;
+        }
+        if board.with_radio(|radio| radio.lie_about_time(lies)) && lies {
+            board.make_room_in_log();
+            board.log(Event::Tricked { role: TrickKind::Skew });
+        }
+        board.wake_radio();
     }
 
     fn deliver(&mut self, board: &mut impl Board<'m>, keys: &KeyRing, from: NodeId, bytes: &[u8]) {
@@ -249,6 +265,7 @@ fn notice_line(notice: Notice) -> Option<Event> {
         Notice::CaughtUp { height, blocks } => Event::CaughtUp { height, blocks },
         Notice::BeyondHistory { height } => Event::BeyondHistory { height },
         Notice::Censored { view, command } => Event::Censored { view, command },
+        Notice::TrickActed(role) => Event::Tricked { role },
         Notice::Hasty { view } => Event::Hasty { view },
         _ => return None,
     })

@@ -1,6 +1,6 @@
 //! One trial: the preamble that the energy analysis needs, and then the workload.
 
-use eesmr_consensus::{NodeId, Protocol, Role};
+use eesmr_consensus::{NodeId, Protocol};
 use eesmr_control::{Event, POOL_BYTES, PREAMBLE_US, Pacing, Setup, Workload};
 use eesmr_crypto::KeyRing;
 use eesmr_link::{Counters, Link};
@@ -97,6 +97,7 @@ impl<'m> Trial<'m> {
                 }
                 None => attach_link(board, || Link::new(config, queues, start_us))?,
             }
+            board.with_radio(|radio| radio.set_faults(setup.consensus.faults));
         }
         let trial = Self::build(place, setup, opening, memory, buffer)?;
         if let Some(consensus) = trial.consensus() {
@@ -161,12 +162,6 @@ impl<'m> Trial<'m> {
             Task::Bystander => NEVER,
         };
         deadline_us.min(board.now_us() + KEEP_ALIVE_US)
-    }
-
-    pub fn set_role(&mut self, role: Option<Role>) {
-        if let Some(consensus) = self.consensus() {
-            consensus.set_role(role);
-        }
     }
 
     pub fn consensus(&mut self) -> Option<&mut Consensus<'m>> {

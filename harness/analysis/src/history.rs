@@ -88,7 +88,7 @@ impl History {
                     history.steady_delta_s = Some(delta_us as f64 / 1e6)
                 }
                 Ok(Some(Event::Dropped { messages })) => history.dropped = messages,
-                Ok(Some(Event::Acted { .. })) => history.acted = true,
+                Ok(Some(Event::Acted { .. } | Event::Tricked { .. })) => history.acted = true,
                 Ok(Some(Event::Sent { id })) => history.sent_s.note(id, place, protocol_s),
                 Ok(Some(Event::Received { id })) => history.received_s.note(id, place, protocol_s),
                 Ok(Some(event)) => history.recovery.note(event),

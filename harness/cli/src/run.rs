@@ -113,6 +113,15 @@ pub fn run(args: &Args, out: &mut dyn Write) -> Result<Exit> {
 
 fn check_features(experiment: &Experiment, image: &Image) -> Result<()> {
     for trial in experiment.trials.iter().filter(|trial| trial.repeat == 0) {
+        if let Some(trick) = (0..trial.nodes()).find_map(|node| trial.trick(node)) {
+            ensure!(
+                image.supports(Extension::Trick(Some(trick)).feature()),
+                "trial {} has the role `{}`, and one of the run's images is older than that. Use \
+                 a newer firmware, or another role",
+                trial.id,
+                trick.kind.name()
+            );
+        }
         let feature = trial.pacing().map(|pacing| Extension::Pacing(pacing).feature());
         ensure!(
             feature.is_none_or(|feature| image.supports(feature)),

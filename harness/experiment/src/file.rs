@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::path::PathBuf;
 
-use eesmr_consensus::{Protocol, RoleKind, VoteForwarding};
+use eesmr_consensus::{Protocol, RoleKind, TrickKind, VoteForwarding};
 use eesmr_crypto::Scheme;
 use eesmr_yaml::{Bytes, Mapping, Ratio, Seconds, named};
 use schemars::JsonSchema;
@@ -205,6 +205,13 @@ pub(crate) enum LinkKind {
     Rendezvous,
 }
 
+/// What a faulty node plays.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Part {
+    Role(RoleKind),
+    Trick(TrickKind),
+}
+
 impl File {
     pub fn link_kind(&self) -> LinkKind {
         self.link.map_or(LinkKind::Paper, |name| name.0)
@@ -222,18 +229,20 @@ named!(pub(crate) ProtocolName(Protocol), "protocol", [
     ("sync-hotstuff", Protocol::SyncHotstuff),
     ("trusted-node", Protocol::TrustedNode),
 ]);
-named!(pub(crate) RoleName(RoleKind), "role", [
-    ("silent", RoleKind::Silent),
-    ("equivocate", RoleKind::Equivocate),
-    ("crash", RoleKind::Crash),
-    ("late-equivocate", RoleKind::LateEquivocate),
-    ("withhold", RoleKind::Withhold),
-    ("fork", RoleKind::Fork),
-    ("false-blame", RoleKind::FalseBlame),
-    ("forge", RoleKind::Forge),
-    ("replay", RoleKind::Replay),
-    ("flood", RoleKind::Flood),
-    ("mislabel", RoleKind::Mislabel),
+named!(pub(crate) RoleName(Part), "role", [
+    ("silent", Part::Role(RoleKind::Silent)),
+    ("equivocate", Part::Role(RoleKind::Equivocate)),
+    ("crash", Part::Role(RoleKind::Crash)),
+    ("late-equivocate", Part::Role(RoleKind::LateEquivocate)),
+    ("withhold", Part::Role(RoleKind::Withhold)),
+    ("fork", Part::Role(RoleKind::Fork)),
+    ("false-blame", Part::Role(RoleKind::FalseBlame)),
+    ("forge", Part::Role(RoleKind::Forge)),
+    ("replay", Part::Role(RoleKind::Replay)),
+    ("flood", Part::Role(RoleKind::Flood)),
+    ("mislabel", Part::Role(RoleKind::Mislabel)),
+    ("skew", Part::Trick(TrickKind::Skew)),
+    ("censor", Part::Trick(TrickKind::Censor)),
 ]);
 named!(pub(crate) SchemeName(Scheme), "signature", Scheme::names());
 named!(pub(crate) LinkName(LinkKind), "link", [

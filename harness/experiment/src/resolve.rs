@@ -61,7 +61,7 @@ fn fitting(variant: &Variant<'_>, file: &File, kind: Kind) -> Result<Trial, Diag
 
 fn consensus(variant: &Variant<'_>, file: &File) -> Result<Trial, Diagnostic> {
     let network = network::resolve(variant, file)?;
-    let roles = roles::resolve(variant, file.roles.as_deref().unwrap_or_default(), &network)?;
+    let roles = roles::resolve(variant, file, &network)?;
     outages::check_entries(variant, file, network.nodes)?;
     let scheme = file.signature.map(|name| name.0).unwrap_or_default();
     let seed = file.seed.unwrap_or(1);

@@ -11,7 +11,7 @@ use serde::Deserialize;
 use sha2::{Digest, Sha256};
 
 use crate::Assignment;
-use crate::file::{Kind, RoleName};
+use crate::file::{Kind, Part, RoleName};
 
 /// One run of the boards, with every setting decided.
 #[derive(Debug, Clone)]
@@ -84,7 +84,9 @@ impl Trial {
 
     /// `correct`, or the node's role as the file names it.
     pub fn role_name(&self, node: usize) -> &'static str {
-        self.roles[node].map_or(CORRECT, |assigned| RoleName(assigned.role.kind).name())
+        let Some(assigned) = self.roles[node] else { return CORRECT };
+        let trick = self.trick(node).map(|trick| Part::Trick(trick.kind));
+        RoleName(trick.unwrap_or(Part::Role(assigned.role.kind))).name()
     }
 
     /// What a node's board is configured with.

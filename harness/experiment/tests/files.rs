@@ -52,6 +52,8 @@ fn each_mistake_names_its_line_and_its_fix() {
         ("faults: 2\nk: 2", 4, "use `k: 3` or more, or `faults: 1`"),
         ("k: 5", 3, "use `k: 3`"),
         ("roles:\n- {node: 0, role: silent}\n- {node: 5, role: silent}", 5, "use 0 to 4"),
+        ("roles:\n- {node: 0, role: censor}", 4, "add `commands: 2`"),
+        ("roles:\n- {node: 0, role: skwe}", 4, "did you mean `skew`?"),
         ("roles:\n- {node: 0, role: silnet}", 4, "did you mean `silent`?"),
         ("roles:\n- {node: 0, role: silent}\n- {node: 0, role: crash}", 5, "keep one"),
         ("faults: 0\nroles:\n- {node: 0, role: silent}", 5, "raise `faults`"),
@@ -162,4 +164,17 @@ fn a_slow_signature_scheme_lengthens_each_hop() {
     };
     // Their signatures are equally long.
     assert!(delta("bp256r1") > delta("ed25519"));
+}
+
+#[test]
+fn a_trick_keeps_its_name_and_start_until_a_caller_takes_the_role_away() {
+    use eesmr_consensus::{Trick, TrickKind};
+    let text = "name: e\nnodes: 5\ncommands: 1\n\
+                roles: [{node: 3, role: skew, view: 2, at: 1 min}, {node: 0, role: censor}]";
+    let mut trial = Experiment::parse("e.yaml".as_ref(), text.into()).unwrap().trials.remove(0);
+    assert_eq!([0, 1, 3].map(|node| trial.role_name(node)), ["censor", "correct", "skew"]);
+    assert_eq!(trial.trick(3), Some(Trick::new(TrickKind::Skew, 2, 3)));
+    assert_eq!(trial.roles[3].unwrap().at.unwrap().as_secs(), 60);
+    trial.roles[3] = None;
+    assert_eq!((trial.trick(3), trial.role_name(3)), (None, "correct"));
 }

@@ -117,9 +117,11 @@ impl Run<'_> {
     }
 
     fn inject_roles(&mut self, due: impl Fn(usize) -> bool) -> Result<(), Stop> {
-        let roles = &self.trial.roles;
-        let command = |node: usize| Command::Role(roles[node].map(|assigned| assigned.role));
-        self.session.call(|node, _| due(node).then(|| command(node))).map(drop)
+        let trial = self.trial;
+        let command = |node: usize| Command::Role(trial.roles[node].map(|assigned| assigned.role));
+        self.session.call(|node, _| due(node).then(|| command(node)))?;
+        let trick = |node| trial.trick(node).filter(|_| due(node));
+        self.session.extend_each(|node| trick(node).map(|trick| Extension::Trick(Some(trick))))
     }
 
     fn measure(

@@ -95,7 +95,7 @@ fn board(role: &str, data: &NodeData, items: usize) -> BoardView {
     let zero_s = start.map_or(0.0, time_s);
 
     let is_milestone = |line: &Line| {
-        use Event::{Acted, Blame, Commit, Equivocation, Propose, View};
+        use Event::{Acted, Blame, Commit, Equivocation, Propose, Tricked, View};
         matches!(
             event(line),
             Some(
@@ -105,6 +105,7 @@ fn board(role: &str, data: &NodeData, items: usize) -> BoardView {
                     | View { .. }
                     | Equivocation { .. }
                     | Acted { .. }
+                    | Tricked { .. }
             )
         )
     };

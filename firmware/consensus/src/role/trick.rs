@@ -37,4 +37,12 @@ impl Trick {
 
 impl TrickKind {
     pub const ALL: &'static [Self] = &[Self::Skew, Self::Censor];
+
+    /// The word for it in files and logs.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Skew => "skew",
+            Self::Censor => "censor",
+        }
+    }
 }

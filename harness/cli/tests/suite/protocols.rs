@@ -61,7 +61,9 @@ fn every_role_leaves_five_nodes_safe_and_live_on_the_rendezvous_link() {
 fn check_every_role(attacks: &str) {
     let (five_nodes, _) = attacks.split_once("  - { name: honest-7").unwrap();
     let trials = run_unmetered(five_nodes, 0);
-    assert_eq!(trials.len(), 2 * (1 + 2 * eesmr_consensus::RoleKind::ALL.len()));
+    let roles = eesmr_consensus::RoleKind::ALL.len() + eesmr_consensus::TrickKind::ALL.len();
+    // `censor` has no case for followers, and an honest one with commands in its place.
+    assert_eq!(trials.len(), 2 * (1 + 2 * roles));
     for trial in &trials {
         let Trial { id, warnings, view_changes, .. } = trial;
         // A role that never acts, a message that finds no room and one later than Δ all warn.
@@ -70,7 +72,7 @@ fn check_every_role(attacks: &str) {
         assert_eq!(trial.attack_cost.is_none(), id.contains("honest"), "{id}");
         if trial.nodes[0].role == "correct" {
             assert_eq!(*view_changes, 0, "{id}");
-        } else if ["silent", "crash", "forge"].contains(&trial.nodes[1].role.as_str()) {
+        } else if ["silent", "crash", "forge", "censor"].contains(&trial.nodes[1].role.as_str()) {
             assert_eq!(*view_changes, 2, "{id}");
         }
     }
