@@ -82,7 +82,9 @@ enum State {
     Discarding,
 }
 
+// Packed, as there is one for each of 63 neighbours.
 #[derive(Clone, Copy)]
+#[repr(Rust, packed(2))]
 struct Chunk {
     received: u64,
     /// Of the message once this chunk is in.

@@ -221,6 +221,8 @@ impl Grid {
 }
 
 /// Bounds on when one neighbour's current or next slot begins, relative to the unmoved grid.
+// Packed, as there is one for each of 63 neighbours.
+#[repr(Rust, packed(4))]
 pub(crate) struct Tracker {
     cycle: i64,
     early_us: i64,

@@ -24,6 +24,9 @@ pub(crate) enum Search {
 
 pub(crate) struct Contact {
     standing: Standing,
+    /// One that was ever further ahead than belief allows is never followed again. A bad clock would
+    /// otherwise tug at the others each time its slot came round past its proper place.
+    pub is_believed: bool,
     /// Slots in a row that were heard only where they should not have been.
     misplaced_slots: u8,
     /// When it was last heard while settled, and how late its slot was then.
@@ -39,8 +42,13 @@ enum Standing {
 }
 
 impl Contact {
-    pub const NEW: Self =
-        Self { standing: Standing::Settled, misplaced_slots: 0, cycle: 0, place: 0 };
+    pub const NEW: Self = Self {
+        standing: Standing::Settled,
+        is_believed: true,
+        misplaced_slots: 0,
+        cycle: 0,
+        place: 0,
+    };
 
     pub fn is_settled(&self) -> bool {
         self.standing == Standing::Settled

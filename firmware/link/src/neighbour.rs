@@ -16,12 +16,10 @@ pub(crate) struct Neighbour {
     pub assembly: Assembly,
     /// What is still wanted from the current slot.
     need: Need,
-    /// Slots since the last one that was heard, the current one included.
-    unheard_slots: u32,
+    /// Slots since the last one that was heard, the current one included. A long silence keeps
+    /// only its place among the probes.
+    unheard_slots: u8,
     contact: Contact,
-    /// One that was ever further ahead than belief allows is never followed again. A bad clock would
-    /// otherwise tug at the others each time its slot came round past its proper place.
-    is_believed: bool,
 }
 
 /// Where a neighbour was found, measured from this node's own slots.
@@ -44,7 +42,6 @@ impl Neighbour {
             need: Need::opening(&grid.schedule),
             unheard_slots: 1,
             contact: Contact::NEW,
-            is_believed: true,
         };
         neighbour.open_slot(false, grid);
         neighbour
@@ -69,7 +66,7 @@ impl Neighbour {
         let is_near = |rounds| {
             lag_us.abs() < grid.schedule.slot_us.into() && (grid.is_rendezvous() || rounds >= 2)
         };
-        self.is_believed
+        self.contact.is_believed
             && (self.contact.is_settled() || self.contact.found_rounds().is_some_and(is_near))
     }
 
@@ -79,7 +76,7 @@ impl Neighbour {
             return None;
         }
         let lead_us = self.tracker.lead_us(grid);
-        self.is_believed = lead_us.is_some();
+        self.contact.is_believed = lead_us.is_some();
         lead_us
     }
 
@@ -131,8 +128,10 @@ impl Neighbour {
         let aimed = heard && cycles == 1 && grid.roll_call(self.tracker.cycle()).is_none();
         let slots = u32::try_from(cycles).unwrap_or(u32::MAX);
         count(&mut counters.unheard_slots, slots - u32::from(heard));
-        count(&mut self.unheard_slots, slots);
-        self.contact.end_slot(self.unheard_slots - 1, &self.tracker, grid);
+        let unheard_slots = slots.saturating_add(self.unheard_slots.into());
+        self.unheard_slots =
+            unheard_slots.min(2 * PATIENCE_CYCLES + unheard_slots % PATIENCE_CYCLES) as u8;
+        self.contact.end_slot(unheard_slots - 1, &self.tracker, grid);
         self.move_bounds(|tracker| tracker.advance(cycles, grid));
         if self.contact.is_lost() {
             self.tracker.recentre(grid);
@@ -148,7 +147,8 @@ impl Neighbour {
         if grid.is_rendezvous() {
             return grid.roll_call(self.tracker.cycle()).is_some();
         }
-        !grid.schedule.tuning.skip_empty || self.unheard_slots.is_multiple_of(PATIENCE_CYCLES)
+        !grid.schedule.tuning.skip_empty
+            || u32::from(self.unheard_slots).is_multiple_of(PATIENCE_CYCLES)
     }
 
     /// `aimed` says that the slot before was an ordinary one, and was heard.
