@@ -3,9 +3,9 @@
 use eesmr_consensus::{ANSWERS_IN_A_ROW, NodeId, Protocol, Recovery};
 use rand::RngExt;
 
+use super::Forger;
 use super::lore::{Request, Round};
 use super::wire::{self, ASK, REPORT, UP_BLAME, UP_REPLY, UP_REPORT, UP_REQUEST};
-use super::{Forger, Target};
 use crate::generate::pick;
 use crate::stand_in;
 
@@ -28,9 +28,10 @@ impl Forger {
     }
 
     /// The same report from several signers, for the target or for any other asker.
-    pub(super) fn reports(&mut self, target: Target) -> Vec<Vec<u8>> {
+    pub(super) fn reports(&mut self) -> Vec<Vec<u8>> {
         let asks = |node: &NodeId| self.lore.requests[usize::from(*node)].is_some();
-        let Some(asker) = [target.node].into_iter().chain(0..self.config.nodes).find(asks) else {
+        let Some(asker) = [self.target.node].into_iter().chain(0..self.config.nodes).find(asks)
+        else {
             return Vec::new();
         };
         let Some(request) = self.lore.requests[usize::from(asker)] else { return Vec::new() };
@@ -75,7 +76,8 @@ impl Forger {
     }
 
     /// What each of the gang tells the host, if the host takes part. Its line shows who speaks.
-    pub(super) fn lie_to_host(&mut self, target: Target) -> Vec<(NodeId, Vec<u8>)> {
+    pub(super) fn lie_to_host(&mut self) -> Vec<(NodeId, Vec<u8>)> {
+        let target = self.target;
         let taken = self.lore.taken[usize::from(target.node)];
         let mut bytes = Vec::new();
         if self.config.protocol == Protocol::TrustedNode {

@@ -3,6 +3,10 @@
 //!
 //! Most fields are drawn near what the target is waiting for, since a message far from that is
 //! dropped unread. Any field may stray.
+//!
+//! Undoing a commit takes a dozen right moves in a row, which chance seldom gives. So one forger
+//! in four follows a *plot*: it leads well until the first commit, ends the view at once, and then
+//! signs only for the parent of the committed block.
 
 mod errands;
 mod lore;
@@ -27,16 +31,21 @@ pub struct Forger {
     forgery: Forgery,
     rng: Rng,
     lore: Lore,
+    plots: bool,
+    /// Of the move that is being made.
+    target: Target,
 }
 
 /// The correct node at which a move is aimed.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Default)]
 pub struct Target {
     pub node: NodeId,
     /// The view that it is in, or is preparing.
     pub view: u32,
     pub committed: u32,
     pub is_adrift: bool,
+    /// By any correct node.
+    pub most_committed: u32,
 }
 
 /// What one move sends.
@@ -51,12 +60,15 @@ impl Forger {
     pub fn new(scenario: &Scenario, forgery: Forgery) -> Option<Self> {
         let gang: NodeSet = scenario.faults.iter().map(|fault| fault.node).collect();
         let ringleader = gang.iter().next()?;
+        let mut rng = Rng::seed_from_u64(scenario.seed.rotate_left(17));
         Some(Self {
             config: scenario.config,
             gang,
             ringleader,
             forgery,
-            rng: Rng::seed_from_u64(scenario.seed.rotate_left(17)),
+            plots: rng.random_ratio(1, 4),
+            rng,
+            target: Target::default(),
             lore: Lore::new(scenario.config),
         })
     }
@@ -85,10 +97,10 @@ impl Forger {
 
     pub fn strike(&mut self, target: Target) -> Strike {
         let Some(moves) = self.forgery.moves.checked_sub(1) else { return Strike::default() };
-        self.forgery.moves = moves;
+        (self.forgery.moves, self.target) = (moves, target);
         let mut messages = Vec::new();
         for _ in 0..pick(&mut self.rng, &[1, 1, 2, 3]) {
-            for message in self.make_move(target) {
+            for message in self.make_move() {
                 let message = message.into();
                 self.lore.overhear(None, &message);
                 messages.push(message);
@@ -96,7 +108,7 @@ impl Forger {
         }
         let others = NodeSet(self.rng.random());
         let others = pick(&mut self.rng, &[NodeSet::EMPTY, others, NodeSet::ALL]);
-        let to = others.union(NodeSet::only(target.node));
-        Strike { messages, to, for_host: self.lie_to_host(target) }
+        let to = if self.plots { NodeSet::ALL } else { others.union(NodeSet::only(target.node)) };
+        Strike { messages, to, for_host: self.lie_to_host() }
     }
 }

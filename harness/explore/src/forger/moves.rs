@@ -3,12 +3,12 @@
 use eesmr_consensus::{Hash, NodeId, NodeSet, Protocol};
 use rand::RngExt;
 
+use super::Forger;
 use super::lore::{BlockId, Round};
 use super::wire::{
     self, ASK, BLAME, CERTIFICATE, CERTIFY, COMMIT_UPDATE, Head, NO_SUBJECT, PROOF, PROPOSAL,
     REPORT, STATUS, VOTE,
 };
-use super::{Forger, Target};
 use crate::generate::pick;
 use crate::stand_in::{self, Mark};
 
@@ -31,10 +31,10 @@ const ANY_KIND: &[u8] = &[
 const CERTIFICATE_DRAWS: usize = 6;
 
 impl Forger {
-    pub(super) fn make_move(&mut self, target: Target) -> Vec<Vec<u8>> {
-        let taken = self.lore.taken[usize::from(target.node)];
-        let view = self.near(target.view);
-        match self.draw_kind(target, taken) {
+    pub(super) fn make_move(&mut self) -> Vec<Vec<u8>> {
+        let taken = self.lore.taken[usize::from(self.target.node)];
+        let view = self.near(self.target.view);
+        match self.draw_kind(taken) {
             PROPOSAL => vec![self.proposal(view, taken)],
             VOTE => self.votes(view, taken),
             BLAME => {
@@ -54,15 +54,20 @@ impl Forger {
             }
             CERTIFICATE => vec![self.certificate(view, taken).0],
             ASK => self.requests(view, taken),
-            REPORT => self.reports(target),
+            REPORT => self.reports(),
             _ => self.replay().into_iter().collect(),
         }
     }
 
-    fn draw_kind(&mut self, target: Target, taken: Round) -> u8 {
+    fn draw_kind(&mut self, taken: Round) -> u8 {
+        let target = self.target;
         let leads = self.gang.contains(self.config.leader(target.view));
         let awaited: &[u8] = match (taken.view < target.view, leads) {
-            _ if self.rng.random_ratio(1, 4) => ANY_KIND,
+            (false, true) if self.plots && target.view == 1 && target.most_committed > 0 => {
+                &[PROOF]
+            }
+            (false, true) if self.plots => &[PROPOSAL, VOTE],
+            _ if !self.plots && self.rng.random_ratio(1, 4) => ANY_KIND,
             _ if target.is_adrift && self.rng.random() => &[REPORT],
             (true, true) => &[PROPOSAL, PROPOSAL, COMMIT_UPDATE, CERTIFY, STATUS, CERTIFICATE],
             (true, false) => &[COMMIT_UPDATE, CERTIFY, STATUS, CERTIFICATE],
@@ -76,6 +81,7 @@ impl Forger {
     /// Nearly always `usual`.
     pub(super) fn near(&mut self, usual: u32) -> u32 {
         match self.rng.random_range(0..64) {
+            _ if self.plots => usual,
             0 | 1 => usual.saturating_add(1),
             2 | 3 => usual.saturating_sub(1),
             4 => pick(&mut self.rng, &[0, usual.saturating_add(2), 1 << 15, u32::MAX]),
@@ -89,6 +95,12 @@ impl Forger {
 
     /// The target's lock, an ancestor of it, a rival to it, or a block that nobody has seen.
     pub(super) fn block_near(&mut self, taken: Round) -> BlockId {
+        if self.plots {
+            let batch = u32::from(self.config.options.checkpoint_rounds);
+            let parent = (self.target.most_committed / batch).saturating_sub(1);
+            let steps = self.lore.blocks[taken.block].height.saturating_sub(parent);
+            return self.lore.ancestor(taken.block, steps);
+        }
         let steps = pick(&mut self.rng, &[0, 0, 1, 1, 2, self.config.options.pipeline.into()]);
         let own = self.lore.ancestor(taken.block, steps);
         match self.rng.random_range(0..8) {
@@ -100,7 +112,8 @@ impl Forger {
 
     /// Payloads are few, so that a block comes up again.
     pub(super) fn new_child(&mut self, parent: BlockId) -> BlockId {
-        let byte = pick(&mut self.rng, &[0, 0, 1, 0xff]);
+        let any = pick(&mut self.rng, &[0, 0, 1, 0xff]);
+        let byte = if self.plots { self.target.view as u8 } else { any };
         self.lore.child(parent, &vec![byte; wire::payload_len(&self.config)])
     }
 
@@ -158,11 +171,14 @@ impl Forger {
                 (3, self.block_near(last))
             }
             _ if last.view < view => (1, last.block),
-            number if self.rng.random_ratio(1, 6) => (number, self.lore.ancestor(last.block, 1)),
+            number if !self.plots && self.rng.random_ratio(1, 6) => {
+                (number, self.lore.ancestor(last.block, 1))
+            }
             1 if !has_round_2 => (3, last.block),
             number => (number + 1, last.block),
         };
-        let parent = if self.rng.random_ratio(1, 8) { self.block_near(taken) } else { parent };
+        let strays = !self.plots && self.rng.random_ratio(1, 8);
+        let parent = if strays { self.block_near(taken) } else { parent };
         // No node takes a later round, and the forger counts on from this one.
         let round = self.near(round).min(1 << 30);
         let head = Head::new(PROPOSAL, view, round).by(self.config.leader(view));
@@ -235,7 +251,8 @@ impl Forger {
 
     fn proof(&mut self, view: u32, taken: Round) -> Vec<u8> {
         let round = pick(&mut self.rng, &[1, 3, taken.number, taken.number, taken.number + 9]);
-        let other = self.block_near(taken);
+        let near = self.block_near(taken);
+        let other = if near == taken.block { self.new_child(near) } else { near };
         let mut subjects = [self.hash(taken.block), self.hash(other)];
         if !self.rng.random_ratio(1, 8) {
             subjects.sort_unstable();

@@ -111,6 +111,7 @@ impl Network<'_> {
             node: *node,
             view: replica.last_view_quit() + 1,
             committed: self.referee.committed[to],
+            most_committed: self.referee.coverage.most_blocks,
             is_adrift: self.referee.adrift.contains(*node),
         });
         for (from, bytes) in strike.for_host {

@@ -108,6 +108,8 @@ fn the_forger_alone_exploits_bugs_of_the_view_change() {
         (Eesmr, Bug::UncheckedBlame, deposes),
         (Eesmr, Bug::NoRelay, is_unsafe),
         (Eesmr, Bug::UnsignedStatus, is_unsafe),
+        (Eesmr, Bug::AnyLockedBlock, is_unsafe),
+        (SyncHotstuff, Bug::AnyLockedBlock, is_unsafe),
     ] {
         let mut space = space(protocol, 5, &[Feature::Forgery]);
         space.without = vec![Feature::Loss, Feature::ExcessLoss, Feature::LongRuns];
