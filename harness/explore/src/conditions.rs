@@ -24,6 +24,8 @@ pub struct Conditions {
     /// Only a faulty node plays its trick.
     pub tricks: Vec<(NodeId, Trick)>,
     pub forgery: Option<Forgery>,
+    /// The link does not deliver further copies of a message that a node has just taken.
+    pub drops_copies: bool,
 }
 
 /// For a while a correct node misses messages, or its own go unheard. Its timers run on.

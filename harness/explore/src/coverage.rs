@@ -27,7 +27,7 @@ pub struct Coverage {
     pub with_excused_fork: u64,
     /// A correct node committed a block on others' reports.
     pub with_catching_up: u64,
-    /// A node that was cut off committed a wrong block by its timer, which the assumptions allow.
+    /// A node that was cut off committed a wrong block, in a way that the assumptions allow.
     pub with_excused_commit: u64,
     /// A node fell further behind than the others keep blocks, and said so.
     pub with_history_outrun: u64,

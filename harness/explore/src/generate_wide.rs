@@ -119,6 +119,7 @@ impl WideSpace {
             paced.conditions.commands = Some(Stream::new(interval_us, pick(rng, &[1, 4, 16])));
         }
         time_losses(rng, &mut paced);
+        paced.conditions.drops_copies = rng.random_ratio(7, 8);
         paced
     }
 

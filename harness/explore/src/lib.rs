@@ -11,6 +11,7 @@ mod client;
 mod clock;
 mod command;
 mod conditions;
+mod copies;
 mod coverage;
 mod forger;
 mod generate;

@@ -8,7 +8,6 @@ use eesmr_consensus::{ANSWERS_IN_A_ROW, Config, Event, Hash, NodeId, NodeSet, No
 
 use crate::client::Client;
 use crate::coverage::{Coverage, DEEP_PIPELINE};
-use crate::forger::wire::{ASK, Head};
 use crate::judge::Judge;
 use crate::lapse::Lapse;
 use crate::paced::PacedScenario;
@@ -204,13 +203,12 @@ impl Referee {
     }
 
     /// `node` is the lossy one of the sender and the hearer.
-    pub fn on_loss(&mut self, node: NodeId, mut message: &[u8]) {
+    pub fn on_loss(&mut self, node: NodeId, message: &[u8]) {
         self.view_quit_at_loss.get_or_insert(self.view_quit);
         self.coverage.with_loss = 1;
         self.coverage.with_excess_loss = self.sound.is_empty().into();
-        let head = Head::read(&mut message).filter(|head| head.kind < ASK);
-        if let Some((stragglers, head)) = self.stragglers.as_mut().zip(head) {
-            stragglers.on_loss(node, head.view);
+        if let Some(stragglers) = &mut self.stragglers {
+            stragglers.on_loss(node, message);
         }
     }
 }

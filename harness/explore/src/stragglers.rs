@@ -1,12 +1,15 @@
 //! Judges the correct nodes that lose messages.
 
-use eesmr_consensus::{Hash, NodeId, NodeSet};
+use eesmr_consensus::{Config, Hash, NodeId, NodeSet};
 
+use crate::forger::wire::{ASK, Head, REPORT};
 use crate::lapse::Lapse;
 use crate::paced::PacedScenario;
 
 pub struct Stragglers {
-    target: u32,
+    config: Config,
+    sound: NodeSet,
+    faulty: usize,
     /// Whose commits define the chain: the sound nodes, or with none of those whoever is first.
     witnesses: NodeSet,
     chain: Vec<Hash>,
@@ -21,14 +24,15 @@ struct Straggler {
     agreed: usize,
     /// The latest view of which it has lost a message, its own or another's.
     lost_in_view: u32,
+    has_lost_errand: bool,
     /// It has left the chain for good, or cannot catch up, and counts as faulty.
     is_excused: bool,
 }
 
 struct Commit {
     hash: Hash,
+    view: u32,
     is_by_reports: bool,
-    is_excusable: bool,
 }
 
 impl Stragglers {
@@ -39,10 +43,13 @@ impl Stragglers {
             commits: Vec::new(),
             agreed: 0,
             lost_in_view: 0,
+            has_lost_errand: false,
             is_excused: false,
         };
         (sound != correct).then(|| Self {
-            target: paced.scenario.config.blocks,
+            config: paced.scenario.config,
+            sound,
+            faulty: paced.scenario.faults.len(),
             witnesses: if sound.is_empty() { correct } else { sound },
             chain: Vec::new(),
             nodes: correct.without(sound).iter().map(straggler).collect(),
@@ -54,10 +61,13 @@ impl Stragglers {
         self.nodes.iter_mut().find(|straggler| straggler.node == node)
     }
 
-    pub fn on_loss(&mut self, node: NodeId, view: u32) {
-        if let Some(straggler) = self.find(node) {
-            straggler.lost_in_view = straggler.lost_in_view.max(view);
+    pub fn on_loss(&mut self, node: NodeId, mut message: &[u8]) -> Option<()> {
+        let (straggler, head) = (self.find(node)?, Head::read(&mut message)?);
+        match head.kind {
+            ASK | REPORT => straggler.has_lost_errand = true,
+            _ => straggler.lost_in_view = straggler.lost_in_view.max(head.view),
         }
+        Some(())
     }
 
     /// Takes the commits of all correct nodes.
@@ -70,17 +80,43 @@ impl Stragglers {
         if self.witnesses.contains(node) && height as usize == self.chain.len() + 1 {
             self.chain.push(hash);
         }
-        let has_sound_nodes = !self.witnesses.contains(node);
         if let Some(straggler) = self.find(node) {
-            // Only a node that missed part of a view can have missed its end or its equivocation.
-            let is_excusable = has_sound_nodes && straggler.lost_in_view >= view;
-            straggler.commits.push(Commit { hash, is_by_reports, is_excusable });
+            straggler.commits.push(Commit { hash, view, is_by_reports });
         }
-        for straggler in self.nodes.iter_mut().filter(|straggler| !straggler.is_excused) {
-            straggler.compare(&self.chain)?;
-            self.has_excused |= straggler.is_excused;
+        (0..self.nodes.len()).try_for_each(|place| self.compare(place))
+    }
+
+    fn compare(&mut self, place: usize) -> Result<(), Lapse> {
+        let straggler = &mut self.nodes[place];
+        let pairs = straggler.commits.iter().zip(&self.chain).skip(straggler.agreed);
+        straggler.agreed += pairs.take_while(|(commit, hash)| commit.hash == **hash).count();
+        let straggler = &self.nodes[place];
+        let is_decided = straggler.agreed < self.chain.len() && !straggler.is_excused;
+        let Some(wrong) = straggler.commits.get(straggler.agreed).filter(|_| is_decided) else {
+            return Ok(());
+        };
+        let (node, height) = (straggler.node, straggler.agreed as u32 + 1);
+        if !self.excuses(straggler, wrong) {
+            return Err(match wrong.is_by_reports {
+                true => Lapse::WrongCatchUp { node, height },
+                false => Lapse::WrongCommit { node, height },
+            });
         }
+        (self.nodes[place].is_excused, self.has_excused) = (true, true);
         Ok(())
+    }
+
+    /// docs/search.md has the reasons.
+    fn excuses(&self, straggler: &Straggler, wrong: &Commit) -> bool {
+        if self.sound.is_empty() {
+            return false;
+        }
+        if !wrong.is_by_reports {
+            return straggler.lost_in_view >= wrong.view;
+        }
+        let leader = self.config.leader(wrong.view);
+        let has_leaders_word = leader != straggler.node && !self.sound.contains(leader);
+        has_leaders_word && self.faulty >= 2 && straggler.has_lost_errand
     }
 
     /// The node is further behind than the others remember.
@@ -92,30 +128,9 @@ impl Stragglers {
 
     /// A node that has yet to reach the target.
     pub fn left_behind(&self) -> Option<Lapse> {
-        let is_behind = |it: &&Straggler| !it.is_excused && it.commits.len() < self.target as usize;
+        let is_behind =
+            |it: &&Straggler| !it.is_excused && it.commits.len() < self.config.blocks as usize;
         let Straggler { node, commits, .. } = self.nodes.iter().find(is_behind)?;
         Some(Lapse::LeftBehind { node: *node, committed: commits.len() as u32 })
-    }
-}
-
-impl Straggler {
-    fn compare(&mut self, chain: &[Hash]) -> Result<(), Lapse> {
-        for (commit, hash) in self.commits.iter().zip(chain).skip(self.agreed) {
-            let (node, height) = (self.node, self.agreed as u32 + 1);
-            match commit {
-                _ if commit.hash == *hash => self.agreed += 1,
-                Commit { is_by_reports: true, .. } => {
-                    return Err(Lapse::WrongCatchUp { node, height });
-                }
-                Commit { is_excusable: false, .. } => {
-                    return Err(Lapse::WrongCommit { node, height });
-                }
-                _ => {
-                    self.is_excused = true;
-                    break;
-                }
-            }
-        }
-        Ok(())
     }
 }

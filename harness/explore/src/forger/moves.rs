@@ -117,19 +117,19 @@ impl Forger {
         self.lore.child(parent, &vec![byte; wire::payload_len(&self.config)])
     }
 
-    /// The true signature, if the gang has the key or has seen it. The error is the best stand-in.
-    fn signature(&self, signed: Head, subject: &Hash) -> Result<Mark, Mark> {
-        let statement = signed.statement(&self.config, subject);
-        let mark = stand_in::mark(signed.origin, &statement);
-        if self.gang.contains(signed.origin) || self.lore.has_seen(mark) {
-            return Ok(mark);
-        }
-        let own = || stand_in::mark(self.ringleader, &statement);
-        Err(self.lore.nearest_signature(signed).unwrap_or_else(own))
+    /// The true signature, if the gang has the key or has seen it.
+    fn signature(&self, signer: NodeId, statement: &Hash) -> Option<Mark> {
+        let mark = stand_in::mark(signer, statement);
+        (self.gang.contains(signer) || self.lore.has_seen(mark)).then_some(mark)
     }
 
+    /// Failing the true signature, writes another of that signer's, or else one of the gang's.
     fn sign(&self, bytes: &mut Vec<u8>, signed: Head, subject: &Hash) {
-        let (Ok(mark) | Err(mark)) = self.signature(signed, subject);
+        let statement = signed.statement(&self.config, subject);
+        let mark = self
+            .signature(signed.origin, &statement)
+            .or_else(|| self.lore.nearest_signature(signed))
+            .unwrap_or_else(|| stand_in::mark(self.ringleader, &statement));
         wire::write_signature(bytes, &self.config, mark);
     }
 
@@ -220,8 +220,8 @@ impl Forger {
             let (kind, block) = (self.lore.ballot_kind(), self.block_near(taken));
             let view = if kind == VOTE { self.rng.random_range(0..view.max(1)) } else { view };
             let ballot = Head::new(kind, view, self.lore.blocks[block].height);
-            let has_signed =
-                |&node: &NodeId| self.signature(ballot.by(node), &self.hash(block)).is_ok();
+            let statement = ballot.statement(&self.config, &self.hash(block));
+            let has_signed = |&node: &NodeId| self.signature(node, &statement).is_some();
             let signers: NodeSet = (0..self.config.nodes).filter(has_signed).take(quorum).collect();
             draws -= 1;
             if signers.len() == quorum || draws == 0 {

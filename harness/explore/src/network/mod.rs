@@ -2,6 +2,7 @@
 
 mod sending;
 
+use std::rc::Rc;
 use std::sync::Arc;
 
 use eesmr_consensus::{
@@ -10,6 +11,7 @@ use eesmr_consensus::{
 
 use crate::actor::Actor;
 use crate::air::{Action, Air};
+use crate::copies::Copies;
 use crate::forger::Forger;
 use crate::judge::Violation;
 use crate::lapse::Lapse;
@@ -70,6 +72,7 @@ struct Network<'a> {
     air: Air,
     /// In lock step.
     slots: Option<Arc<Slots>>,
+    copies: Option<Copies>,
     forger: Option<Forger>,
     referee: Referee,
     notices: Vec<(u64, NodeId, Notice)>,
@@ -137,6 +140,10 @@ impl PacedScenario {
             logs,
             now_us: 0,
             timers_us: vec![NEVER; actors.len() + 1],
+            copies: self
+                .conditions
+                .drops_copies
+                .then(|| Copies::new(actors.len(), self.steady_us())),
             referee: Referee::new(self, actors[0].replica.history_blocks()),
             actors,
             host: Host::new(config, stand_in::hash),
@@ -294,15 +301,26 @@ impl Network<'_> {
     }
 
     /// Says whether the message had any effect.
-    fn deliver(&mut self, from: NodeId, to: usize, bytes: &[u8]) -> bool {
+    fn deliver(&mut self, from: NodeId, to: usize, bytes: &Rc<[u8]>) -> bool {
+        if self.is_copy(to, bytes) {
+            return false;
+        }
         let lossy = self.air.losers(self.now_us, from, self.actors[to].node);
         for node in lossy.iter() {
             self.referee.on_loss(node, bytes);
         }
-        lossy.is_empty()
+        let is_taken = lossy.is_empty()
             && self.drive(to, |replica, clock_us, crypto| {
                 replica.handle_message(clock_us, from, bytes, crypto);
-            })
+            });
+        if let Some(copies) = self.copies.as_mut().filter(|_| is_taken) {
+            copies.note(self.now_us, to, bytes);
+        }
+        is_taken
+    }
+
+    fn is_copy(&self, to: usize, bytes: &[u8]) -> bool {
+        self.copies.as_ref().is_some_and(|copies| copies.is_copy(self.now_us, to, bytes))
     }
 
     /// Gives a replica an input, and says whether it logged, queued or scheduled anything.

@@ -8,6 +8,7 @@ use super::{NEVER, Network};
 use crate::actor::Actor;
 use crate::air::Action;
 use crate::forger::Target;
+use crate::forger::wire::PROPOSAL;
 use crate::judge::Violation;
 
 impl Network<'_> {
@@ -63,10 +64,17 @@ impl Network<'_> {
         if let Some(forger) = &mut self.forger {
             forger.overhear(node, bytes);
         }
+        // A leader must still hear its proposal echoed.
+        if let Some(copies) = self.copies.as_mut().filter(|_| bytes.first() != Some(&PROPOSAL)) {
+            copies.note(now_us, index, bytes);
+        }
         let hearers = to.intersection(self.paced.scenario.hearers[usize::from(node)]);
         let is_hoarded = fault.is_some() && self.air.is_hoarded(node, bytes);
         let listeners = self.actors.iter().enumerate();
         for (to, hearer) in listeners.filter(|(_, actor)| hearers.contains(actor.node)) {
+            if self.is_copy(to, bytes) {
+                continue;
+            }
             let Some(fault) = &fault else {
                 let action = Action::Deliver { from: node, to, bytes: bytes.clone() };
                 self.air.carry(now_us, (index, to), class, action);

@@ -12,8 +12,9 @@ enum Doubt {
     /// Some report says otherwise.
     Disputed,
     Undisputed,
-    /// This node has also locked that block, so it has the leader's word in a proposal.
-    LeaderSigned,
+    /// The leader backs it without a report: in a proposal that this node has locked, or by being
+    /// this node.
+    LeaderBacked,
 }
 
 impl Core<'_> {
@@ -40,9 +41,7 @@ impl Core<'_> {
             return true;
         }
         let has_left_view = !self.reporters_that(|it| it.view > self.view.number).is_empty();
-        let leads = support.contains(self.leader())
-            || self.leader() == self.node
-            || doubt == Doubt::LeaderSigned;
+        let leads = support.contains(self.leader()) || doubt == Doubt::LeaderBacked;
         let least = if leads && !has_left_view { faults.min(2) } else { faults.max(2) };
         exchange.is_complete
             && doubt != Doubt::Disputed
@@ -56,7 +55,7 @@ impl Core<'_> {
     fn confirmed<'a, T: PartialEq + Copy>(
         &'a self,
         exchange: &Exchange,
-        locked: Option<T>,
+        is_backed: impl Fn(T) -> bool,
         claim: impl Fn(&Standing<'a>) -> Option<T>,
     ) -> Option<T> {
         let claims = || self.standings().filter_map(|(signers, it)| Some((signers, claim(&it)?)));
@@ -65,7 +64,7 @@ impl Core<'_> {
             let support = agreeing.fold(NodeSet::EMPTY, |all, (signers, _)| all.union(signers));
             let doubt = match claims().any(|(_, other)| other != value) {
                 true => Doubt::Disputed,
-                false if locked == Some(value) => Doubt::LeaderSigned,
+                false if is_backed(value) => Doubt::LeaderBacked,
                 false => Doubt::Undisputed,
             };
             self.is_credible(exchange, support, doubt)
@@ -78,7 +77,8 @@ impl Core<'_> {
         let is_of_view = |round: &Round| (round.view, round.height) == (self.view.number, height);
         let is_current = self.view.halted_us.is_none() && self.rounds.iter().any(is_of_view);
         let locked = self.chain.payload_at(height).filter(|_| is_current);
-        self.confirmed(exchange, locked, |it| self.reported_payload(exchange, it, height))
+        let is_backed = |payload| Some(payload) == locked;
+        self.confirmed(exchange, is_backed, |it| self.reported_payload(exchange, it, height))
     }
 
     fn reported_payload<'a>(
@@ -104,7 +104,8 @@ impl Core<'_> {
     /// and has committed no more than this node has locked.
     pub(super) fn confirmed_round(&self, exchange: &Exchange) -> Option<u32> {
         let committed = self.chain.committed();
-        let round = self.confirmed(exchange, None, |standing| {
+        let is_backed = |_| self.leader() == self.node;
+        let round = self.confirmed(exchange, is_backed, |standing| {
             let is_locked = |below: u32| {
                 let reported = self.reported_payload(exchange, standing, below + 1);
                 reported.is_some() && reported == self.chain.payload_at(below + 1)
@@ -117,15 +118,20 @@ impl Core<'_> {
         round.filter(|&round| round >= FIRST_STEADY_ROUND && self.view.halted_us.is_none())
     }
 
+    /// Being told that it is behind makes a node commit nothing, so a leader may count itself.
+    fn doubt_of_lag(&self) -> Doubt {
+        if self.leader() == self.node { Doubt::LeaderBacked } else { Doubt::Undisputed }
+    }
+
     pub(super) fn is_confirmed_behind(&self, exchange: &Exchange) -> bool {
         let ahead = self.reporters_that(|standing| standing.committed > self.chain.committed());
-        self.is_credible(exchange, ahead, Doubt::Undisputed)
+        self.is_credible(exchange, ahead, self.doubt_of_lag())
     }
 
     pub(super) fn is_confirmed_beyond_history(&self, exchange: &Exchange) -> bool {
         let has_forgotten = |standing: &Standing<'_>| {
             standing.committed > exchange.ask.committed && standing.payloads.is_empty()
         };
-        self.is_credible(exchange, self.reporters_that(has_forgotten), Doubt::Undisputed)
+        self.is_credible(exchange, self.reporters_that(has_forgotten), self.doubt_of_lag())
     }
 }
