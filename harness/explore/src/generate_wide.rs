@@ -191,11 +191,16 @@ fn time_losses(rng: &mut Rng, paced: &mut PacedScenario) {
     let (config, block_us) = (&paced.scenario.config, block_us(paced));
     let (delta_us, change_us) = (paced.steady_us(), paced.pacing.pace.view_change_us(config));
     let steady_us = block_us * u64::from(config.blocks);
+    let has_correct_leader = paced.scenario.correct().contains(0);
+    let changes: &[u64] = if has_correct_leader { &[0, 0, 0, 1] } else { &[0, 1, 1, 2] };
     for loss in &mut paced.conditions.losses {
-        let span_us = steady_us + pick(rng, &[0, 0, change_us, 2 * change_us]);
+        let span_us = steady_us + change_us * pick(rng, changes);
         let lengths_us = [delta_us, block_us, 4 * block_us, change_us, span_us];
         let length_us = pick(rng, &lengths_us);
-        loss.from_us = rng.random_range(0..span_us + delta_us).saturating_sub(delta_us);
+        let any_us = rng.random_range(0..span_us);
+        // Most of a steady round is silence, so half of the spells begin around a proposal.
+        let near_us = any_us - any_us % block_us + rng.random_range(0..2 * delta_us);
+        loss.from_us = pick(rng, &[any_us, near_us.saturating_sub(delta_us)]);
         loss.until_us = loss.from_us + rng.random_range(length_us / 2..=length_us);
         loss.percent = pick(rng, &[100, 100, 100, 60, 20]);
         let (all, none, some) = (NodeSet::ALL, NodeSet::EMPTY, NodeSet(rng.random()));

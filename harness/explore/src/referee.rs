@@ -147,7 +147,9 @@ impl Referee {
             self.coverage.with_excused_commit = stragglers.has_excused.into();
             self.flag(lapse);
         }
-        if let Some(client) = self.client.as_mut().filter(|_| self.sound.contains(node)) {
+        // Beyond the target a correct leader proposes nothing, so there is no better one to have.
+        let is_watched = self.sound.contains(node) && height <= self.config.blocks;
+        if let Some(client) = self.client.as_mut().filter(|_| is_watched) {
             let lapse = client.on_commit(at.true_us, node, view);
             self.flag(lapse);
         }

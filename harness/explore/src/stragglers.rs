@@ -12,7 +12,8 @@ pub struct Stragglers {
     faulty: usize,
     /// Whose commits define the chain: the sound nodes, or with none of those whoever is first.
     witnesses: NodeSet,
-    chain: Vec<Hash>,
+    /// Each block with the view in which it was first committed.
+    chain: Vec<(Hash, u32)>,
     nodes: Vec<Straggler>,
     pub has_excused: bool,
 }
@@ -78,7 +79,7 @@ impl Stragglers {
         is_by_reports: bool,
     ) -> Result<(), Lapse> {
         if self.witnesses.contains(node) && height as usize == self.chain.len() + 1 {
-            self.chain.push(hash);
+            self.chain.push((hash, view));
         }
         if let Some(straggler) = self.find(node) {
             straggler.commits.push(Commit { hash, view, is_by_reports });
@@ -89,7 +90,7 @@ impl Stragglers {
     fn compare(&mut self, place: usize) -> Result<(), Lapse> {
         let straggler = &mut self.nodes[place];
         let pairs = straggler.commits.iter().zip(&self.chain).skip(straggler.agreed);
-        straggler.agreed += pairs.take_while(|(commit, hash)| commit.hash == **hash).count();
+        straggler.agreed += pairs.take_while(|(commit, (hash, _))| commit.hash == *hash).count();
         let straggler = &self.nodes[place];
         let is_decided = straggler.agreed < self.chain.len() && !straggler.is_excused;
         let Some(wrong) = straggler.commits.get(straggler.agreed).filter(|_| is_decided) else {
@@ -112,7 +113,8 @@ impl Stragglers {
             return false;
         }
         if !wrong.is_by_reports {
-            return straggler.lost_in_view >= wrong.view;
+            let (_, decided_in_view) = self.chain[straggler.agreed];
+            return straggler.lost_in_view >= wrong.view.min(decided_in_view);
         }
         let leader = self.config.leader(wrong.view);
         let has_leaders_word = leader != straggler.node && !self.sound.contains(leader);
