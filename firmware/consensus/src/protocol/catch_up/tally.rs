@@ -108,7 +108,10 @@ impl Core<'_> {
         let round = self.confirmed(exchange, is_backed, |standing| {
             let is_locked = |below: u32| {
                 let reported = self.reported_payload(exchange, standing, below + 1);
-                reported.is_some() && reported == self.chain.payload_at(below + 1)
+                // Until all have answered, further reports may yet confirm the block itself.
+                exchange.is_complete
+                    && reported.is_some()
+                    && reported == self.chain.payload_at(below + 1)
             };
             let is_level = (committed..standing.committed).all(is_locked);
             standing
