@@ -2,7 +2,7 @@
 
 use super::wire::{Ask, Report, Standing};
 use super::{CatchUp, exchange_key};
-use crate::protocol::{Context, Core, FIRST_STEADY_ROUND, Stage};
+use crate::protocol::{Context, Core, FIRST_STEADY_ROUND, Round, Stage};
 use crate::records::Label;
 use crate::recovery::ANSWERS_IN_A_ROW;
 use crate::wire::{Key, Kind};
@@ -113,6 +113,32 @@ impl Core<'_> {
                 catch_up.resend(key, message);
             }
         }
+        self.resend_certified_votes(height);
+    }
+
+    /// Sync HotStuff keeps a certified block's votes only in the certificate, and a node that
+    /// missed one cannot commit the block.
+    fn resend_certified_votes(&mut self, height: u32) -> Option<()> {
+        let rank = self.best.0;
+        let is_best = |round: &&Round| {
+            round.certified && (round.view, round.height) == (rank.view, rank.height)
+        };
+        let round = *self.rounds.iter().rfind(is_best)?;
+        let is_steady = round.view == self.view.number && round.number >= FIRST_STEADY_ROUND;
+        if !is_steady || round.height <= height {
+            return None;
+        }
+        for (place, signer) in self.best_certificate()?.signers.iter().enumerate() {
+            let key = round.key(Kind::Vote).by(signer);
+            self.compose(|core, writer| {
+                let signatures = core.best_certificate()?.signatures;
+                key.write(writer);
+                writer.put(signatures.chunks(core.config.signature_len()).nth(place)?);
+                core.catch_up.as_mut()?.resend(key, writer.bytes());
+                Some(())
+            })?;
+        }
+        Some(())
     }
 
     /// Keeps what is about to end this view, for nodes that miss it.
