@@ -6,6 +6,7 @@ use std::ops::Range;
 use eesmr_control::{BlockHash, Event};
 use eesmr_energy::Log;
 
+use crate::air::Trail;
 use crate::catch_up::Recovery;
 use crate::messages::{Messages, Place};
 
@@ -32,6 +33,9 @@ pub(crate) struct History {
     pub steps_s: BTreeMap<Step, f64>,
     pub acted: bool,
     pub recovery: Recovery,
+    pub trail: Trail,
+    /// When the air had put it out of step, in order and by the protocol's clock.
+    pub out_s: Vec<Range<f64>>,
     /// Messages that the replica had no room for.
     pub dropped: u32,
     /// The primitives workload's rounds, and the signatures that verified.
@@ -58,7 +62,11 @@ impl History {
             let protocol_s = turn_s.unwrap_or(time_s);
             let height = history.commits.last().map_or(0, |&(height, _)| height);
             let place = Place { view: history.last_view, height };
-            match Event::parse(&line.text) {
+            let event = Event::parse(&line.text);
+            if let Ok(Some(event)) = event {
+                history.trail.note(event, time_s);
+            }
+            match event {
                 Err(_) => history.unreadable += 1,
                 Ok(Some(Event::Start { node, run })) => {
                     start_us = line.time_us;
@@ -107,6 +115,13 @@ impl History {
             times_s.extend(self.steps_s.values_mut());
         }
         times_s.into_iter().for_each(|time_s| *time_s *= rate);
+        self.trail.rescale(rate);
+    }
+
+    /// Whether it was out at some time between these two, by the protocol's clock.
+    pub fn was_out(&self, one_s: f64, other_s: f64) -> bool {
+        let ended = self.out_s.partition_point(|out_s| out_s.end < one_s.min(other_s));
+        self.out_s.get(ended).is_some_and(|out_s| out_s.start <= one_s.max(other_s))
     }
 
     /// The committed blocks from height 1, as far as the log shows them without a gap.

@@ -4,6 +4,7 @@
 //! rack's true energies.
 
 mod activity;
+mod air;
 mod attack;
 mod catch_up;
 mod clocks;

@@ -5,6 +5,7 @@ use eesmr_results::{CORRECT, Metric, Node, Status, Trial};
 use eesmr_rundir::{Ending, TrialRecord};
 
 use crate::activity::Activity;
+use crate::air::Air;
 use crate::counts::Tally;
 use crate::history::History;
 use crate::usage::Usage;
@@ -141,7 +142,10 @@ pub(crate) fn judge(id: &str, record: &TrialRecord, mut summaries: Vec<Summary>)
         }
     }
     let judged = if trial.is_consensus() {
+        let air = find_who_was_out(record, &mut summaries);
+        let first_verdict = trial.failures.len();
         judge_logs(&mut trial, record, &summaries);
+        air.report(&mut trial, record, first_verdict);
         trial.safety.is_some() && trial.liveness.is_some()
     } else {
         workload::judge(&mut trial, record, &summaries)
@@ -179,11 +183,23 @@ pub(crate) fn judge(id: &str, record: &TrialRecord, mut summaries: Vec<Summary>)
     trial
 }
 
-fn judge_logs(trial: &mut Trial, record: &TrialRecord, summaries: &[Summary]) {
+fn witnesses(summaries: &[Summary]) -> Vec<Witness<'_>> {
     let correct = summaries.iter().filter(|summary| summary.node.role == CORRECT);
-    let witnesses: Vec<Witness<'_>> = correct
+    correct
         .map(|it| Witness { node: it.node.node, history: &it.history, whole: it.whole_log })
-        .collect();
+        .collect()
+}
+
+fn find_who_was_out(record: &TrialRecord, summaries: &mut [Summary]) -> Air {
+    let air = Air::read(record, &witnesses(summaries));
+    for Summary { node, history, .. } in summaries {
+        history.out_s = air.out_s(node.node, &history.trail);
+    }
+    air
+}
+
+fn judge_logs(trial: &mut Trial, record: &TrialRecord, summaries: &[Summary]) {
+    let witnesses = witnesses(summaries);
     if witnesses.is_empty() {
         return;
     }

@@ -71,6 +71,17 @@ pub(crate) struct Delay {
     pub seconds: f64,
 }
 
+impl Delay {
+    /// `None` if either node was out meanwhile, which is [reported](crate::air) on its own.
+    fn between(
+        (from, from_s): (&Witness<'_>, f64),
+        (to, to_s): (&Witness<'_>, f64),
+    ) -> Option<Self> {
+        let is_out = [from, to].iter().any(|it| it.history.was_out(from_s, to_s));
+        (!is_out).then_some(Self { from: from.node, to: to.node, seconds: to_s - from_s })
+    }
+}
+
 /// The histories must be on [one clock](crate::clocks).
 pub(crate) fn delays(witnesses: &[Witness<'_>]) -> Vec<Delay> {
     delays_of(witnesses, |_| true)
@@ -82,8 +93,7 @@ pub(crate) fn delays_of(witnesses: &[Witness<'_>], is_wanted: fn(u32) -> bool) -
     let between = pairs.filter(|(from, to)| from.node != to.node).flat_map(|(from, to)| {
         from.history.sent_s.iter().filter(move |&(id, ..)| is_wanted(id)).filter_map(
             move |(id, place, sent_s)| {
-                let seconds = to.history.received_s.time_s(id, place)? - sent_s;
-                Some(Delay { from: from.node, to: to.node, seconds })
+                Delay::between((from, sent_s), (to, to.history.received_s.time_s(id, place)?))
             },
         )
     });
@@ -96,8 +106,7 @@ pub(crate) fn widest_skew(witnesses: &[Witness<'_>]) -> Option<Delay> {
     let pairs = witnesses.iter().flat_map(|from| witnesses.iter().map(move |to| (from, to)));
     let skews = pairs.filter(|(from, to)| from.node != to.node).flat_map(|(from, to)| {
         from.history.steps_s.iter().filter_map(move |(step, first_s)| {
-            let seconds = to.history.steps_s.get(step)? - first_s;
-            Some(Delay { from: from.node, to: to.node, seconds })
+            Delay::between((from, *first_s), (to, *to.history.steps_s.get(step)?))
         })
     });
     skews.max_by(|a, b| a.seconds.total_cmp(&b.seconds))

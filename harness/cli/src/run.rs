@@ -51,6 +51,9 @@ pub struct Args {
     /// Keep every sample, at 4 bytes each, for `measure` and `export`.
     #[arg(long)]
     keep_samples: bool,
+    /// Keep each emulated trial's packets as air.pcap, for Wireshark.
+    #[arg(long)]
+    pcap: bool,
     /// Also run every trial with this ELF, checkout or git revision, in turn, and gate on it.
     #[arg(long, value_name = "FIRMWARE")]
     baseline: Option<String>,
@@ -78,7 +81,7 @@ pub fn run(args: &Args, out: &mut dyn Write) -> Result<Exit> {
     eesmr_runner::check_output(&directory, args.resume)?;
     check::warn(&experiment, &spec);
 
-    let rack = rack::open(&spec, &experiment.trials)?;
+    let rack = rack::open(&spec, &experiment.trials, args.pcap.then_some(&directory))?;
     let image = origin(&experiment.firmware).image()?;
     let baseline =
         args.baseline.as_deref().map(|named| baseline_origin(named).image()).transpose()?;

@@ -11,7 +11,7 @@ use crate::chip::FLASH_BYTES;
 use crate::radio::{self, Advert};
 use crate::seed::Seed;
 use crate::time::{self, MILLISECOND, NEVER, Picos};
-use crate::{Air, ConfigError, Error, RackConfig, Rail, Recording, Truth};
+use crate::{Air, ConfigError, Error, Packet, RackConfig, Rail, Recording, Truth};
 
 /// Boards run one after another for this long. It is also the period of a USB frame.
 const FRAME: Picos = MILLISECOND;
@@ -31,6 +31,8 @@ pub struct Rack {
     due: Vec<Picos>,
     now: Picos,
     adverts: Vec<Advert>,
+    /// Those that the host has yet to take, if it wants them.
+    packets: Option<Vec<Packet>>,
     failures: VecDeque<Error>,
 }
 
@@ -42,7 +44,14 @@ impl Rack {
             .map(|index| Board::new(index, config, Seed(config.seed).child(index), blank.clone()))
             .collect();
         let due = vec![NEVER; boards.len()];
-        Ok(Self { boards, due, now: 0, adverts: Vec::new(), failures: VecDeque::new() })
+        Ok(Self {
+            boards,
+            due,
+            now: 0,
+            adverts: Vec::new(),
+            packets: None,
+            failures: VecDeque::new(),
+        })
     }
 
     pub fn now(&self) -> Duration {
@@ -57,6 +66,19 @@ impl Rack {
             self.act(board, |board| board.set_links(links));
         }
         Ok(())
+    }
+
+    /// From now on, keeps what the radios send for [`take_packets`](Self::take_packets).
+    pub fn keep_packets(&mut self) {
+        self.packets.get_or_insert_default();
+    }
+
+    /// The packets that have begun since the last call, in order of time.
+    pub fn take_packets(&mut self) -> Vec<Packet> {
+        let now = self.now();
+        let Some(packets) = &mut self.packets else { return Vec::new() };
+        packets.sort_by_key(|packet| (packet.time, packet.sender));
+        packets.drain(..packets.partition_point(|packet| packet.time <= now)).collect()
     }
 
     /// Runs every board up to `time`, or to the end of the millisecond in which one stops.
@@ -231,6 +253,9 @@ impl Rack {
 
     fn broadcast(&mut self) {
         for advert in self.adverts.drain(..) {
+            if let Some(packets) = &mut self.packets {
+                packets.extend(advert.packets());
+            }
             for (index, board) in self.boards.iter_mut().enumerate() {
                 if index != advert.sender && board.hear(&advert) {
                     self.due[index] = board.due();

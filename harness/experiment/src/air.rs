@@ -160,6 +160,13 @@ pub(crate) fn plan(
         return Err(variant.error(key("reliability"), cause, fix));
     }
     let cause = format!("in bursts of {burst_s} s, with the longest slot that fits");
+    if !trial.is_consensus() {
+        let reached = percent_down(reached);
+        trial
+            .warnings
+            .push(format!("{cause}, only {reached} of k-casts are sure to arrive; {fix}"));
+        return Ok(trial);
+    }
     Ok(with_shortfall(trial, file, &cause, &format!("{fix}, or state a lower `reliability`")))
 }
 

@@ -1,14 +1,18 @@
 //! The emulator behind the rack interface.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use eesmr_emulator as emulator;
 use eesmr_experiment::Trial;
 use eesmr_image::{FLASH_START, Image};
 use eesmr_results::{FileError, file};
+use eesmr_yaml::Diagnostic;
 
-use crate::{Bench, Board, Boards, Meter, Rack, RackFault, RackSpec, Rail, RailSpec, Sinks, Stop};
+use crate::pcap::Pcap;
+use crate::{
+    Bench, Board, Boards, Meter, Rack, RackAir, RackFault, RackSpec, Rail, RailSpec, Sinks, Stop,
+};
 
 /// The most that a sound Saleae channel reads when it is grounded.
 const ANALYSER_OFFSET_V: f64 = 0.02;
@@ -72,9 +76,33 @@ impl EmulatedRack {
         seed: u64,
         stated_loss: f64,
     ) -> Result<Box<dyn Bench>, RackFault> {
+        Ok(Box::new(self.fresh_bench(boards, seed, stated_loss)?))
+    }
+
+    fn trial_bench(
+        &self,
+        trial: &Trial,
+        seats: &[usize],
+        air: &RackAir,
+    ) -> Result<EmulatedBench, RackFault> {
+        let all = self.0.boards(trial.nodes());
+        let boards = seats.iter().map(|&seat| all[seat].clone()).collect();
+        let mut bench = self.fresh_bench(boards, trial.seed, trial.loss)?;
+        // The emulator numbers its boards as the trial does its nodes.
+        let air = air.of(trial, &Vec::from_iter(0..seats.len()));
+        bench.rack.set_air(&air).map_err(|error| emulator_fault(&error))?;
+        Ok(bench)
+    }
+
+    fn fresh_bench(
+        &self,
+        boards: Vec<Board>,
+        seed: u64,
+        stated_loss: f64,
+    ) -> Result<EmulatedBench, RackFault> {
         let rack = self.emulator(&boards, seed, stated_loss);
         let rack = rack.map_err(|error| emulator_fault(&error))?;
-        Ok(Box::new(EmulatedBench::new(rack, boards)))
+        Ok(EmulatedBench::new(rack, boards))
     }
 }
 
@@ -84,14 +112,42 @@ impl Rack for EmulatedRack {
     }
 
     fn bench(&self, trial: &Trial, seats: &[usize]) -> Result<Box<dyn Bench + '_>, RackFault> {
-        let all = self.0.boards(trial.nodes());
-        let boards: Vec<Board> = seats.iter().map(|&seat| all[seat].clone()).collect();
         let air = self.0.air().map_err(|error| emulator_fault(&error))?;
-        let nodes: Vec<usize> = (0..boards.len()).collect();
-        let rack = self.emulator(&boards, trial.seed, trial.loss);
-        let mut rack = rack.map_err(|error| emulator_fault(&error))?;
-        rack.set_air(&air.of(trial, &nodes)).map_err(|error| emulator_fault(&error))?;
-        Ok(Box::new(EmulatedBench::new(rack, boards)))
+        Ok(Box::new(self.trial_bench(trial, seats, &air)?))
+    }
+}
+
+/// An emulated rack for one run. It reads its file's air once, and can keep each trial's packets.
+#[derive(Debug)]
+pub struct OpenEmulatedRack {
+    rack: EmulatedRack,
+    air: RackAir,
+    pcap_folder: Option<PathBuf>,
+}
+
+impl OpenEmulatedRack {
+    pub fn new(spec: RackSpec) -> Result<Self, Diagnostic> {
+        Ok(Self { air: spec.air()?, rack: EmulatedRack(spec), pcap_folder: None })
+    }
+
+    /// Adds `air.pcap` to each trial's side files. It grows in `folder` until the trial ends.
+    pub fn keep_packets(&mut self, folder: &Path) {
+        self.pcap_folder = Some(folder.to_owned());
+    }
+}
+
+impl Rack for OpenEmulatedRack {
+    fn benches(&self) -> usize {
+        self.rack.benches()
+    }
+
+    fn bench(&self, trial: &Trial, seats: &[usize]) -> Result<Box<dyn Bench + '_>, RackFault> {
+        let mut bench = self.rack.trial_bench(trial, seats, &self.air)?;
+        if let Some(folder) = &self.pcap_folder {
+            bench.pcap = Some(Pcap::begin_in(folder).map_err(pcap_fault)?);
+            bench.rack.keep_packets();
+        }
+        Ok(Box::new(bench))
     }
 }
 
@@ -99,13 +155,14 @@ struct EmulatedBench {
     rack: emulator::Rack,
     boards: Vec<Board>,
     truths: Vec<(usize, emulator::Truth)>,
+    pcap: Option<Pcap>,
     drained: Duration,
 }
 
 impl EmulatedBench {
     fn new(mut rack: emulator::Rack, boards: Vec<Board>) -> Self {
         (0..boards.len()).for_each(|board| rack.limit_truth(board, MOST_TRUE_EDGES));
-        Self { rack, boards, truths: Vec::new(), drained: Duration::ZERO }
+        Self { rack, boards, truths: Vec::new(), pcap: None, drained: Duration::ZERO }
     }
 }
 
@@ -129,7 +186,11 @@ impl Boards for EmulatedBench {
     }
 
     fn wait(&mut self, until: Duration) -> Result<(), Stop> {
-        self.rack.run_until_serial(until).map(drop).map_err(stop)
+        let outcome = self.rack.run_until_serial(until);
+        if let Some(pcap) = &mut self.pcap {
+            self.rack.take_packets().iter().try_for_each(|it| pcap.add(it)).map_err(pcap_fault)?;
+        }
+        outcome.map(drop).map_err(stop)
     }
 
     fn receive(&mut self, node: usize) -> Result<Vec<u8>, Stop> {
@@ -187,6 +248,7 @@ impl Meter for EmulatedBench {
     }
 
     fn save_side_files(&mut self, folder: &Path) -> Result<(), FileError> {
+        self.pcap.take().map_or(Ok(()), |pcap| pcap.save(folder))?;
         self.truths.iter().try_for_each(|(node, truth)| {
             let path = folder.join(format!("truth/node-{node}.json"));
             file::write_with(&path, |out| Ok(serde_json::to_writer(out, truth)?))
@@ -211,6 +273,11 @@ fn stop(error: emulator::Error) -> Stop {
         address.map(|address| format!(" on accessing {address:#010x}")).unwrap_or_default();
     let cause = format!("the emulator stopped the firmware{access}: {reason}");
     Stop::Crash { node: board, cause, addresses: vec![pc] }
+}
+
+fn pcap_fault(error: std::io::Error) -> RackFault {
+    let remedy = "Free some disk, or leave out --pcap".into();
+    RackFault { part: "the pcap file".into(), node: None, cause: error.to_string(), remedy }
 }
 
 fn emulator_fault(error: &dyn std::error::Error) -> RackFault {

@@ -9,6 +9,7 @@ mod checkup;
 mod emulated;
 mod host;
 mod outages;
+mod pcap;
 mod room;
 mod seating;
 mod session;
@@ -17,7 +18,7 @@ mod trial;
 
 pub use bench::{Bench, Boards, Clock, Meter, Rack, RackFault, Sinks, Stop};
 pub use checkup::{Checkup, Finding, Level};
-pub use emulated::EmulatedRack;
+pub use emulated::{EmulatedRack, OpenEmulatedRack};
 pub use host::HostOutput;
 pub use room::{free_bytes, longest_capture_s, planned_capture_s};
 pub use seating::{seat_nodes, seat_working_boards};

@@ -44,6 +44,26 @@ fn each_missing_step_is_named() {
 }
 
 #[test]
+fn outages_must_come_in_order_and_fit() {
+    let mut board = TestBoard::configured(consensus());
+    let mut sequence = 1_000;
+    let mut add = |from_us, until_us| {
+        sequence += 1;
+        let body = Request::Extension(Extension::Outage(Outage::new(from_us, until_us)));
+        board.write(&Frame { sequence, body }.to_vec().unwrap());
+        let Some(&Report::Reply { result, .. }) = board.hardware.reports.last() else { panic!() };
+        result
+    };
+    assert_eq!(add(5, 5), Err(Refusal::BadSetup));
+    assert_eq!(add(5, 10), Ok(Answer::Done));
+    assert_eq!(add(9, 20), Err(Refusal::BadSetup));
+    for index in 1..Outage::HELD as u64 {
+        assert_eq!(add(10 * index, 10 * index + 10), Ok(Answer::Done));
+    }
+    assert_eq!(add(1_000, u64::MAX), Err(Refusal::BadSetup));
+}
+
+#[test]
 fn a_retried_start_keeps_its_first_instant() {
     let mut board = TestBoard::configured(consensus());
     assert_eq!(board.command(START), Ok(Answer::Done));

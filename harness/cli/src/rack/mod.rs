@@ -13,7 +13,7 @@ use anyhow::{Result, ensure};
 use eesmr_experiment::Trial;
 use eesmr_lab::{Lab, Site, Usb};
 use eesmr_loopback::Loopback;
-use eesmr_rack::{EmulatedRack, Kind, Rack, RackSpec};
+use eesmr_rack::{Kind, OpenEmulatedRack, Rack, RackSpec};
 
 use crate::exit::Exit;
 use crate::{buffers, meters};
@@ -48,10 +48,22 @@ pub fn run(args: &Args, out: &mut dyn Write) -> Result<Exit> {
 }
 
 /// The rack that the file describes and no other, once it is known to be there for these trials.
-pub fn open(spec: &RackSpec, trials: &[Trial]) -> Result<Box<dyn Rack>> {
+/// With a `pcap_folder`, each trial keeps its packets.
+pub fn open(
+    spec: &RackSpec,
+    trials: &[Trial],
+    pcap_folder: Option<&Path>,
+) -> Result<Box<dyn Rack>> {
     if spec.kind == Kind::Emulated {
-        return Ok(Box::new(EmulatedRack(spec.clone())));
+        let mut rack = OpenEmulatedRack::new(spec.clone())?;
+        pcap_folder.into_iter().for_each(|folder| rack.keep_packets(folder));
+        return Ok(Box::new(rack));
     }
+    ensure!(
+        pcap_folder.is_none(),
+        "--pcap needs a rack of kind `emulated`, since only that sees its own air. Leave out \
+         --pcap, or --rack"
+    );
     let nodes = trials.iter().map(Trial::nodes).max().unwrap_or(0);
     let least_loss = trials.iter().map(|trial| trial.loss).fold(1.0, f64::min);
     let lab = open_lab(spec.clone(), nodes, least_loss)?;

@@ -1,5 +1,6 @@
 //! The `eesmr` command, run as users run it.
 
+mod air;
 mod crashes;
 mod gate;
 mod input;

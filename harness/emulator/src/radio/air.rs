@@ -1,8 +1,9 @@
 //! What travels between radios.
 
 use std::ops::Range;
+use std::time::Duration;
 
-use crate::time::{MICROSECOND, Picos};
+use crate::time::{self, MICROSECOND, Picos};
 
 pub(super) const CHANNELS: usize = 3;
 pub(super) const MAX_DATA_BYTES: usize = 31;
@@ -45,7 +46,41 @@ pub(crate) struct Advert {
     pub(super) data: Data,
 }
 
+/// What a radio sent on one channel, whether or not any other heard it.
+#[derive(Debug, Clone, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Packet {
+    /// When its first bit left.
+    pub time: Duration,
+    /// The index of the sending board.
+    pub sender: usize,
+    /// 37, 38 or 39.
+    pub channel: u8,
+    /// The link layer's header, the advertiser's address and the data.
+    pub pdu: Vec<u8>,
+}
+
 impl Advert {
+    pub fn packets(&self) -> impl Iterator<Item = Packet> {
+        const FIRST_CHANNEL: u8 = 37;
+        const RANDOM_SENDER: u8 = 1 << 6;
+        // ADV_IND, ADV_SCAN_IND or ADV_NONCONN_IND, which HCI numbers in another order.
+        let pdu_type = match self.kind {
+            0 => 0,
+            2 => 6,
+            _ => 2,
+        };
+        let (address, data) = (&self.address.bytes, self.data.as_slice());
+        let flags = if self.address.random { RANDOM_SENDER } else { 0 };
+        let header = [pdu_type | flags, (address.len() + data.len()) as u8];
+        let pdu = [&header[..], address, data].concat();
+        (0..CHANNELS).filter_map(move |channel| {
+            let time = time::to_duration(self.packet(channel)?.start);
+            let channel = FIRST_CHANNEL + channel as u8;
+            Some(Packet { time, sender: self.sender, channel, pdu: pdu.clone() })
+        })
+    }
+
     /// When the packet on `channel` is on the air, if that channel is used.
     pub(super) fn packet(&self, channel: usize) -> Option<Range<Picos>> {
         let earlier = (self.channel_map & ((1 << channel) - 1)).count_ones();

@@ -13,6 +13,7 @@ use rand::RngExt;
 
 use self::advertiser::Advertiser;
 pub(crate) use self::air::Advert;
+pub use self::air::Packet;
 use self::commands::Settings;
 pub use self::losses::Air;
 pub(crate) use self::losses::Link;
