@@ -49,13 +49,15 @@ pub fn plan_rendezvous(
     config: &Config,
     pace: Pace,
 ) -> Result<RendezvousPlan, RendezvousError> {
-    plan_rendezvous_in_bursts(network, None, in_ring_order, config, pace)
+    plan_rendezvous_in_bursts(network, None, 0, in_ring_order, config, pace)
 }
 
-/// As [`plan_rendezvous`], where losses come in spells that last `burst_us` on average.
+/// As [`plan_rendezvous`], where losses come in spells that last `burst_us` on average, and
+/// where slots may be out of place by `slot_skew_us`.
 pub fn plan_rendezvous_in_bursts(
     network: &Requirements<'_>,
     burst_us: Option<u64>,
+    slot_skew_us: u64,
     in_ring_order: bool,
     config: &Config,
     pace: Pace,
@@ -70,7 +72,8 @@ pub fn plan_rendezvous_in_bursts(
         burst_us,
         &loads.each_ref().map(|load| load.as_slice()),
         in_ring_order,
-    )?;
+    )?
+    .allowing_skew(slot_skew_us);
 
     let batch = |batch: eesmr_consensus::Batch| Batch { count: batch.count, bytes: batch.bytes };
     let steady_cycles = u64::from(turns.flood_cycles());

@@ -26,6 +26,8 @@ pub struct Turns {
     parity: ParityTable,
     hops: u8,
     wraps: u8,
+    /// The turns that a message may miss at each hop, where slots are out of order.
+    slips: u32,
     busy_us: u32,
     given_slot_us: Option<u32>,
     /// Whether the given slot has more steps than the loads need.
@@ -65,6 +67,7 @@ impl Turns {
             parity,
             hops,
             wraps: if in_ring_order { 1 } else { hops },
+            slips: 0,
             busy_us: requirements.busy_us,
             given_slot_us: requirements.slot_us,
             is_widened: false,
@@ -81,10 +84,18 @@ impl Turns {
         Ok(turns)
     }
 
+    /// The same slots, with bounds that do not rest on their order. They hold for as long as each
+    /// correct node's slots are within `skew_us` of where any other's say that they should be.
+    pub fn allowing_skew(self, skew_us: u64) -> Self {
+        // The guard is not known yet, and can only lengthen the cycle.
+        let slips = skew_us.div_ceil(self.unguarded.cycle_us());
+        Self { slips: slips.try_into().unwrap_or(u32::MAX), ..self }
+    }
+
     /// The cycles from one correct node's turn until every correct node has had a turn after
     /// hearing its message, if that fits a slot and nothing waits.
     pub fn flood_cycles(&self) -> u32 {
-        self.wraps.into()
+        self.slips.saturating_mul(self.hops.into()).saturating_add(self.wraps.into())
     }
 
     /// The same bound, if `backlog` is all the distinct messages that the nodes of a path send,

@@ -99,6 +99,9 @@ pub(crate) struct File {
     pub slot: Option<Seconds>,
     /// Δ, or on the rendezvous link a view change's. Default the shortest that covers the worst backlog on the worst path.
     pub delta: Option<Seconds>,
+    /// On the rendezvous link, how far liars may draw the slots of correct nodes apart. Default none: Δ rests on their order.
+    #[serde(rename(serialize = "slot_skew_s"))]
+    pub slot_skew: Option<Seconds>,
     /// Board time after which liveness has failed. Default the protocol's bound with f faulty leaders.
     pub timeout: Option<Seconds>,
     /// Stop listening to a slot whose sender has nothing more. On in every link but the paper's.

@@ -15,6 +15,8 @@ use crate::{Trial, timing};
 
 /// Covers hashing and logging what one slot brings, beside its signatures.
 const TURN_SLACK_US: u32 = 10_000;
+/// Keeps the window within what the link can time.
+const LONGEST_SLOT_SKEW: Duration = Duration::from_secs(600);
 
 impl Trial {
     /// The time for each block, if the file sets one.
@@ -105,6 +107,7 @@ impl Trial {
         Some(plan_rendezvous_in_bursts(
             &network,
             burst_us,
+            self.micros("slot_skew_s").unwrap_or(0),
             in_ring_order.is_some(),
             config,
             self.pace(),
@@ -132,6 +135,7 @@ pub(crate) fn apply(
     mut sound_delta_us: u64,
 ) -> Result<u64, Diagnostic> {
     timing::duration(variant, key("block_period"), file.block_period, timing::LONGEST)?;
+    timing::duration(variant, key("slot_skew"), file.slot_skew, LONGEST_SLOT_SKEW)?;
     if let Some(deltas) = file.commit_wait.filter(|deltas| ![2, 4].contains(deltas)) {
         let cause = format!("`commit_wait` is {deltas}");
         return Err(variant.error(key("commit_wait"), cause, "use 2 or 4; it counts Δs"));

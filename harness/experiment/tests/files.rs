@@ -178,3 +178,15 @@ fn a_trick_keeps_its_name_and_start_until_a_caller_takes_the_role_away() {
     trial.roles[3] = None;
     assert_eq!((trial.trick(3), trial.role_name(3)), (None, "correct"));
 }
+
+#[test]
+fn slot_skew_gives_each_hop_of_the_steady_delta_the_cycles_that_it_spans() {
+    let text = "name: e\nnodes: 7\nlink: rendezvous\n\
+                cases: [{name: a}, {name: b, slot_skew: 2 s}, {name: c, slot_skew: 15 s}]";
+    let trials = Experiment::parse("e.yaml".as_ref(), text.into()).unwrap().trials;
+    let cycles = trials.iter().map(|trial| {
+        trial.pacing().unwrap().pace.steady.unwrap().delta_us / trial.schedule.cycle_us()
+    });
+    // With three nodes faulty, a message takes up to three hops.
+    assert_eq!(cycles.collect::<Vec<_>>(), [1, 4, 7]);
+}

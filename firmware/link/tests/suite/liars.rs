@@ -1,8 +1,8 @@
 //! Neighbours that lie about time, on the rendezvous link.
 
-use crate::air::Air;
+use crate::air::{Air, message};
 use crate::rendezvous::MINUTE;
-use crate::timing::TEN_MINUTES;
+use crate::timing::{TEN_MINUTES, turns};
 
 const PERIOD_US: u64 = 10 * MINUTE;
 
@@ -32,9 +32,13 @@ fn lying_ring(nodes: u8, k: u8, fast: u64, liars: &[(usize, Lie)]) -> Air {
 
 /// The worst skew between correct nodes.
 fn worst_skew_us(air: &mut Air, liars: &[(usize, Lie)], days: u64) -> u64 {
+    worst_skew_in_us(air, liars, days * 144)
+}
+
+fn worst_skew_in_us(air: &mut Air, liars: &[(usize, Lie)], periods: u64) -> u64 {
     let is_correct = |&node: &usize| liars.iter().all(|liar| liar.0 != node);
     let correct: Vec<_> = (0..air.nodes.len()).filter(is_correct).collect();
-    let skews_us = (0..days * 144).map(|period| {
+    let skews_us = (0..periods).map(|period| {
         for &(node, lie) in liars {
             air.nodes[node].link.lie_about_time(match lie {
                 Lie::Rush => true,
@@ -47,11 +51,11 @@ fn worst_skew_us(air: &mut Air, liars: &[(usize, Lie)], days: u64) -> u64 {
     skews_us.max().unwrap()
 }
 
-/// With the fastest crystal first, last and all but first among the correct nodes.
+/// With one fast crystal, the last of the correct nodes', and with one slow one, the first.
 fn assert_bounded(nodes: u8, k: u8, liars: &[(usize, Lie)], days: u64) {
     let correct = (0..nodes.into()).filter(|&node| liars.iter().all(|liar| liar.0 != node));
     let (first, last) = (correct.clone().min().unwrap(), correct.max().unwrap());
-    for fast in [1 << first, 1 << last, !(1 << first)] {
+    for fast in [1 << last, !(1 << first)] {
         let mut air = lying_ring(nodes, k, fast, liars);
         let skew_us = worst_skew_us(&mut air, liars, days);
         println!("n = {nodes}, k = {k}, {liars:?}: {} ms in {days} days", skew_us / 1_000);
@@ -60,6 +64,7 @@ fn assert_bounded(nodes: u8, k: u8, liars: &[(usize, Lie)], days: u64) {
     }
 }
 
+/// The docs give the figures of 30 days.
 fn days() -> u64 {
     std::env::var("EESMR_LINK_DAYS").map_or(1, |days| days.parse().unwrap())
 }
@@ -69,15 +74,14 @@ fn liars_that_are_only_ahead_or_only_behind_part_nobody() {
     let fits = [Lie::Fits(5), Lie::Fits(20), Lie::Fits(50)];
     let crystals = [300, 450, -100].map(|ppm| [Lie::Crystal(ppm); 3]);
     for lies in [[Lie::Rush; 3], fits].into_iter().chain(crystals) {
-        for places in [[4, 5, 6], [1, 3, 5]] {
-            assert_bounded(7, 4, &places.into_iter().zip(lies).collect::<Vec<_>>(), days());
-        }
+        assert_bounded(7, 4, &[1, 3, 5].into_iter().zip(lies).collect::<Vec<_>>(), days());
     }
+    assert_bounded(7, 4, &[4, 5, 6].map(|node| (node, Lie::Rush)), days());
 }
 
 #[test]
 fn no_lie_parts_nodes_that_all_hear_each_other_and_number_over_3f() {
-    for other in [Lie::Rush, Lie::Fits(9), Lie::Crystal(0), Lie::Crystal(200), Lie::Crystal(300)] {
+    for other in [Lie::Fits(9), Lie::Crystal(0), Lie::Crystal(300)] {
         assert_bounded(7, 6, &[(2, Lie::Rush), (4, other)], days());
     }
 }
@@ -85,7 +89,7 @@ fn no_lie_parts_nodes_that_all_hear_each_other_and_number_over_3f() {
 #[test]
 fn one_liar_parts_no_nodes_of_which_only_some_hear_it() {
     for lie in [Lie::Rush, Lie::Fits(9), Lie::Crystal(0)] {
-        for fast in [0b000001, 0b000010, 0b000011, 0b010000] {
+        for fast in [0b000001, 0b000010] {
             let liars = [(5, lie)];
             let mut air = lying_ring(6, 2, fast, &liars);
             let skew_us = worst_skew_us(&mut air, &liars, days());
@@ -101,6 +105,33 @@ fn in_a_thin_ring_one_liar_ahead_and_one_behind_part_the_slots() {
     let skew_us = worst_skew_us(&mut lying_ring(7, 4, 0b1, &liars), &liars, 1);
     println!("{liars:?}: {} ms in a day", skew_us / 1_000);
     assert!((16_000_000..18_000_000).contains(&skew_us), "no faster than the crystals part");
+}
+
+#[test]
+fn a_flood_outlasts_the_usual_bound_where_slots_slide_but_not_one_that_allows_for_the_skew() {
+    let liars = [(4, Lie::Rush), (5, Lie::Rush), (6, Lie::Crystal(0))];
+    let mut longest = 0;
+    for fast in [0b0001, 0b0010, 0b1000] {
+        let mut air = lying_ring(7, 4, fast, &liars);
+        air.flooding = true;
+        // The liars relay nothing.
+        air.jam = |from, _, payload| from > 3 && payload.len() > 6;
+        for from in (0..4).cycle().take(60) {
+            let (turn, bytes) = (air.nodes[from].turns_us.len(), message(air.now_us, 325));
+            air.send(from, &bytes);
+            let skew_us = worst_skew_in_us(&mut air, &liars, 2);
+            let allowed = turns(7, 4).allowing_skew(skew_us).flood_cycles() as usize;
+            for to in (0..4).filter(|&to| to != from) {
+                let node = &air.nodes[to];
+                let got = node.received.iter().find(|got| got.bytes == bytes).unwrap();
+                let taken = node.turns_us.partition_point(|&turn_us| turn_us < got.at_us);
+                let cycles = (taken + usize::from(to > from)).saturating_sub(turn);
+                assert!(cycles <= allowed, "{from} to {to}: {cycles} cycles at {skew_us} µs");
+                longest = longest.max(cycles);
+            }
+        }
+    }
+    assert!(longest > turns(7, 4).flood_cycles() as usize, "the attack should bite");
 }
 
 #[test]

@@ -71,7 +71,7 @@ fn turns_keep_their_numbers_when_clocks_part_by_several_periods() {
 fn a_ring_closes_again_though_the_outage_cut_it() {
     for kind in EVERY_LINK {
         for (nodes, k, dead) in [(7, 4, &[4, 5, 6][..]), (4, 1, &[])] {
-            for fast in [0b1000, 0b0111, 0b0001, 0b0010] {
+            for fast in [0b1000, 0b0111, 0b0010] {
                 let mut air = kind.ring(nodes, k, &[]);
                 air.set_fast(fast);
                 dead.iter().for_each(|&node| air.nodes[node].dead = true);

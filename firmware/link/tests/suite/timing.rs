@@ -21,6 +21,10 @@ pub const TEN_MINUTES: Kind = Kind::Rendezvous { period_us: 10 * MINUTE };
 pub const EVERY_LINK: [Kind; 3] =
     [Kind::Cycling(Tuning::PAPER), Kind::Cycling(Tuning::TUNED), TEN_MINUTES];
 
+pub fn turns(nodes: u8, k: u8) -> Turns {
+    Turns::plan(&Requirements { hops: nodes - k, ..requirements(nodes, k) }, LOADS, true).unwrap()
+}
+
 impl Kind {
     /// A ring, planned for any k − 1 of its nodes to be faulty. The `deaf` listen to nobody.
     pub fn ring(self, nodes: u8, k: u8, deaf: &[usize]) -> Air {
@@ -35,10 +39,9 @@ impl Kind {
                 Air::new(&Requirements { hops, slot_us, ..ring(nodes, k, tuning) }, in_neighbours)
             }
             Self::Rendezvous { period_us } => {
-                let requirements = Requirements { hops, ..requirements(nodes, k) };
-                let turns = Turns::plan(&requirements, LOADS, true).unwrap();
+                let turns = turns(nodes, k);
                 let (schedule, rendezvous) = turns.schedule(AWAKE_CYCLES, Some(period_us)).unwrap();
-                Air::with(schedule, Some(rendezvous), requirements.loss, in_neighbours)
+                Air::with(schedule, Some(rendezvous), requirements(nodes, k).loss, in_neighbours)
             }
         }
     }

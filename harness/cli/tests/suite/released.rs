@@ -49,6 +49,14 @@ fn assert_image_runs(scratch: &Scratch, firmware: &str) {
 }
 
 #[test]
+fn the_released_image_is_refused_a_role_that_it_lacks() {
+    let roles = "roles: [{ node: 0, role: skew }]";
+    let experiment =
+        format!("name: e\nfirmware: {{ elf: release/firmware.elf }}\nnodes: 3\n{roles}");
+    copy_of_the_release().run(&experiment).exits(2).says("has the role `skew`");
+}
+
+#[test]
 fn the_released_image_runs_under_this_host() {
     let scratch = copy_of_the_release();
     assert_image_runs(&scratch, "{ elf: release/firmware.elf }");
