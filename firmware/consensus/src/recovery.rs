@@ -41,6 +41,13 @@ impl Recovery {
         Shares::least(config).total()
     }
 
+    /// How many of its latest blocks a node keeps, given this much memory. 0 if that is too little.
+    pub fn history_blocks(config: &Config, memory_bytes: usize) -> u32 {
+        let history_bytes = Shares::within(config, memory_bytes).map_or(0, |it| it.history);
+        let proposals = (history_bytes / config.payload_len().max(1)) as u32;
+        proposals.saturating_mul(config.options.checkpoint_rounds.into())
+    }
+
     /// As [`Pace::deadline_us`], with the time that a leader may gain by the allowance for drift.
     /// It does not cover losses.
     pub fn deadline_us(&self, config: &Config, pace: &Pace) -> u64 {

@@ -139,7 +139,7 @@ impl Analyzer {
         let wires_hold = judged.iter().all(|&(_, holds)| holds);
         let mut summaries: Vec<Summary> = judged.into_iter().map(|(summary, _)| summary).collect();
         for (node, summary) in summaries.iter_mut().enumerate().filter(|_| !wires_hold) {
-            let log = self.decoder.decode(&file::read(&folder.log_path(node))?);
+            let log = self.log(folder, node)?;
             let faults = std::mem::take(&mut summary.faults);
             *summary =
                 trial::summarise(node, record, &NodeData { log, capture: None }, &self.costs);
@@ -165,6 +165,11 @@ impl Analyzer {
         nodes.collect::<Vec<_>>().into_iter().collect()
     }
 
+    /// Decodes a node's log.
+    pub fn log(&self, folder: &TrialDir, node: usize) -> Result<Log, FileError> {
+        Ok(self.decoder.decode(&file::read(&folder.log_path(node))?))
+    }
+
     /// Decodes a node's log, and aligns it with its trace.
     pub fn node(
         &self,
@@ -172,7 +177,7 @@ impl Analyzer {
         node: usize,
         noted: &NodeRecord,
     ) -> Result<NodeData, FileError> {
-        let log = self.decoder.decode(&file::read(&folder.log_path(node))?);
+        let log = self.log(folder, node)?;
         if noted.rails.is_empty() {
             return Ok(NodeData { log, capture: None });
         }

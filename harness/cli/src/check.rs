@@ -40,6 +40,7 @@ pub fn run(args: &Args, out: &mut dyn Write) -> Result<Exit> {
         let spec = RackSpec::load(args.rack.as_deref())?;
         spec.check_room(&experiment.trials)?;
         spec.check_meters(&experiment.trials)?;
+        spec.check_clocks(&experiment.trials)?;
         warn(&experiment, &spec);
         buffers::check(&spec, &experiment.trials)?;
         let kept = experiment.trials.iter().filter(|_| args.keep_samples);

@@ -8,6 +8,7 @@ mod compare;
 mod exit;
 mod history;
 mod init;
+mod log;
 mod manual;
 mod merge;
 mod meters;
@@ -46,6 +47,7 @@ enum Command {
     Check(check::Args),
     Init(init::Args),
     Analyze(analyze::Args),
+    Log(log::Args),
     Report(report::Args),
     Merge(merge::Args),
     Compare(compare::Args),
@@ -68,6 +70,7 @@ impl Command {
             Self::Check(args) => check::run(&args, out),
             Self::Init(args) => init::run(&args, out),
             Self::Analyze(args) => analyze::run(&args, out),
+            Self::Log(args) => log::run(&args, out),
             Self::Report(args) => report::run(&args, out),
             Self::Merge(args) => merge::run(&args, out),
             Self::Compare(args) => compare::run(&args, out),

@@ -77,6 +77,7 @@ pub fn run(args: &Args, out: &mut dyn Write) -> Result<Exit> {
     let spec = RackSpec::load(args.rack.as_deref())?;
     spec.check_room(&experiment.trials)?;
     spec.check_meters(&experiment.trials)?;
+    spec.check_clocks(&experiment.trials)?;
     let directory = args.out.clone().unwrap_or_else(|| default_directory(&experiment, args.resume));
     eesmr_runner::check_output(&directory, args.resume)?;
     check::warn(&experiment, &spec);

@@ -20,6 +20,7 @@ mod network;
 mod outages;
 mod pacing;
 pub mod plot;
+mod recovery;
 mod resolve;
 mod roles;
 mod timing;

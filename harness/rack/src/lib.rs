@@ -24,8 +24,8 @@ pub use room::{free_bytes, longest_capture_s, planned_capture_s};
 pub use seating::{seat_nodes, seat_working_boards};
 pub use session::NodeOutput;
 pub use spec::{
-    Board, Driver, Emulation, Kind, MeterCall, MeterMishap, MeterMishapKind, MeterSpec, Mishap,
-    MishapKind, RackAir, RackSpec, Rail, RailSpec, TooFewMeters, TooSmall, WireMishap,
+    Board, ClocksPart, Driver, Emulation, Kind, MeterCall, MeterMishap, MeterMishapKind, MeterSpec,
+    Mishap, MishapKind, RackAir, RackSpec, Rail, RailSpec, TooFewMeters, TooSmall, WireMishap,
     WireMishapKind, Wiring, profile_schema, schema,
 };
 pub use trial::{Observer, Outcome, Progress, run_trial};

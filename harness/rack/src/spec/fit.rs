@@ -16,7 +16,41 @@ pub struct TooFewMeters {
     metered: usize,
 }
 
+/// An emulated rack's clocks are so much worse than an experiment states that it cannot finish.
+#[derive(Debug, thiserror::Error)]
+#[error(
+    "trial {trial} states `drift: {stated_ppm} ppm`, and the clocks of the rack `{rack}` are off by \
+     up to {rack_ppm:.0} ppm. Over the trial they would part by up to {parting_s:.1} s more than the \
+     link allows for, which is more than a slot of {slot_s:.2} s, so nodes would stop hearing each \
+     other. Use `drift: {rack_ppm:.0} ppm`, or lower the rack's `emulation.drift`"
+)]
+pub struct ClocksPart {
+    trial: String,
+    rack: String,
+    stated_ppm: u32,
+    rack_ppm: f64,
+    parting_s: f64,
+    slot_s: f64,
+}
+
 impl RackSpec {
+    /// A lesser understatement gets one of the [`warnings`](Self::warnings).
+    pub fn check_clocks(&self, trials: &[Trial]) -> Result<(), ClocksPart> {
+        let rack_ppm = (self.emulation.drift.0 * 1e6).round();
+        let on_air = trials.iter().filter(|it| self.kind != Kind::Hardware && it.uses_radio());
+        for trial in on_air.filter(|trial| trial.nodes() > 1) {
+            let stated_ppm = trial.schedule.drift_ppm;
+            let excess = 2.0 * (rack_ppm - f64::from(stated_ppm)) / 1e6;
+            let parting_s = excess * trial.expected_duration().as_secs_f64();
+            let slot_s = f64::from(trial.schedule.slot_us) / 1e6;
+            if parting_s > slot_s {
+                let (trial, rack) = (trial.id.clone(), self.name.clone());
+                return Err(ClocksPart { trial, rack, stated_ppm, rack_ppm, parting_s, slot_s });
+            }
+        }
+        Ok(())
+    }
+
     pub fn check_meters(&self, trials: &[Trial]) -> Result<(), TooFewMeters> {
         for trial in trials {
             let boards = self.boards(trial.nodes());

@@ -26,7 +26,7 @@ pub use air::RackAir;
 pub use board::{Board, Wiring};
 pub use emulation::Emulation;
 pub use file::{profile_schema, schema};
-pub use fit::TooFewMeters;
+pub use fit::{ClocksPart, TooFewMeters};
 pub use meter::{Driver, MeterSpec};
 pub use meter_mishap::{MeterCall, MeterMishap, MeterMishapKind};
 pub use mishap::{Mishap, MishapKind};
