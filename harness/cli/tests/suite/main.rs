@@ -13,6 +13,7 @@ mod pacing;
 mod paper;
 mod protocols;
 mod quickstart;
+mod recovery;
 mod released;
 mod repeatable;
 mod report;
