@@ -12,6 +12,8 @@ use crate::{Config, ConfigError, Pace, Protocol};
 /// [`Recovery::refill_us`].
 pub const ANSWERS_IN_A_ROW: u64 = 64;
 const WAITS_PER_REFILL: u64 = 8;
+/// A slow node falls behind by one drift for every so many by which a leader beats the pace.
+const DRIFTS_OF_MARGIN: u64 = 32;
 const MOST_DRIFT_PPM: u32 = 100_000;
 const HISTORY_BYTES: usize = 16 * 1024;
 /// Correct nodes give one or two versions of a report, so this leaves room for a lie.
@@ -27,8 +29,9 @@ pub struct Recovery {
 }
 
 impl Recovery {
+    /// Takes a drift of over 10% as 10%, which already calls for the widest margins.
     pub fn new(drift_ppm: u32) -> Self {
-        Self { drift_ppm }
+        Self { drift_ppm: drift_ppm.min(MOST_DRIFT_PPM) }
     }
 
     /// The memory that recovery can put to use. With less it keeps fewer blocks and reports.
@@ -64,6 +67,18 @@ impl Recovery {
     /// with two Δs can take longer than its commit wait.
     pub fn commit_latency_us(config: &Config, pace: &Pace) -> u64 {
         pace.commit_latency_us(config).max(Timers::of(config, pace).votes_us.unwrap_or(0))
+    }
+
+    /// The mean time from one proposal to the next, in a long run with no period.
+    pub fn back_to_back_us(&self, config: &Config, pace: &Pace) -> u64 {
+        let timers = Timers::of(config, pace);
+        (timers.round_us() + self.margin_us(&timers)) / u64::from(config.options.pipeline.max(1))
+    }
+
+    /// How much slower than its own timers a correct leader goes in the long run. It comes out of
+    /// the time that followers wait for a proposal, so it is capped.
+    pub(crate) fn margin_us(&self, timers: &Timers) -> u64 {
+        ((DRIFTS_OF_MARGIN + 2) * self.drift_in(timers.round_us())).min(timers.skew_us / 2)
     }
 
     /// How long an asker waits for the reports of all correct nodes: its request floods, they

@@ -1,4 +1,4 @@
-//! Whether the boards have the memory to catch up after what a trial will lose.
+//! Whether a trial leaves recovery the memory and the time that it needs.
 
 use eesmr_consensus::Recovery;
 
@@ -8,10 +8,30 @@ use crate::Trial;
 const LONG_BLOCKS: u32 = 100;
 const LESS_MEMORY: &str = "use smaller blocks, shorter signatures or a lower `k`";
 
-pub(crate) fn warning(trial: &Trial) -> Option<String> {
+pub(crate) fn warnings(trial: &Trial) -> Vec<String> {
     if !trial.is_consensus() || !trial.uses_radio() {
-        return None;
+        return Vec::new();
     }
+    too_little_memory(trial).into_iter().chain(too_little_time(trial)).collect()
+}
+
+fn too_little_time(trial: &Trial) -> Option<String> {
+    let pace = trial.pacing().unwrap_or_default().pace;
+    let recovery = Recovery::new(trial.schedule.timer_skew_ppm());
+    let each_us = recovery.back_to_back_us(&trial.consensus, &pace);
+    let needed_s = each_us as f64 / 1e6 * f64::from(trial.proposals());
+    let timeout_s = trial.timeout.as_secs_f64();
+    let is_long = pace.period_us.is_none() && trial.consensus.blocks >= LONG_BLOCKS;
+    (is_long && needed_s > timeout_s).then(|| {
+        format!(
+            "the blocks take about {needed_s:.0} s at the pace that keeps slow clocks in step, and \
+             `timeout` is {timeout_s:.0} s, so the trial will end before they do; raise `timeout`, or \
+             remove it"
+        )
+    })
+}
+
+fn too_little_memory(trial: &Trial) -> Option<String> {
     let outages = || (0..trial.nodes()).flat_map(|node| trial.outages(node));
     let kept = (0..trial.nodes()).filter_map(|node| history_blocks(trial, node)).min()?;
     if kept == 0 {

@@ -39,7 +39,7 @@ pub(crate) fn trial(variant: &Variant<'_>) -> Result<(Trial, u32), Diagnostic> {
     let mut trial = air::plan(variant, &file, |file| fitting(variant, file, kind))?;
     air::check_links(variant, &file, &trial)?;
     outages::check(variant, &file, &mut trial)?;
-    trial.warnings.extend(crate::recovery::warning(&trial));
+    trial.warnings.extend(crate::recovery::warnings(&trial));
     crate::battery::check(variant, file.battery.as_ref())?;
     let trial = Trial { budgets: crate::budgets::resolve(variant, &file)?, ..trial };
     crate::metering::check(variant, &trial)?;

@@ -6,9 +6,6 @@ use crate::clients::{COMMAND_BYTES, POOL_COMMANDS, has_room};
 use crate::planted::flawed;
 use crate::{BlameReason, Command, Notice, TrickKind};
 
-/// A slow node falls behind by one drift for every so many by which a leader beats the pace.
-const DRIFTS_OF_MARGIN: u64 = 32;
-
 /// The oldest command that this node holds and no block carries.
 #[derive(Clone, Copy)]
 pub struct Watched {
@@ -33,8 +30,7 @@ impl Core<'_> {
             self.recovery.filter(|it| it.drift_ppm > 0 && !flawed!(self, UnboundedLag))?;
         let (round_us, skew_us) = (self.timers.round_us(), self.timers.skew_us);
         let drift_us = recovery.drift_in(round_us);
-        // The margin comes out of the time that followers wait for a proposal.
-        let margin_us = ((DRIFTS_OF_MARGIN + 2) * drift_us).min(skew_us / 2);
+        let margin_us = recovery.margin_us(&self.timers);
         let pipeline = u64::from(self.config.options.pipeline);
         let leaders_us = (round_us + margin_us).div_ceil(pipeline);
         let followers_us = (round_us + margin_us).saturating_sub(2 * drift_us) / pipeline;
