@@ -19,7 +19,7 @@ pub struct Coverage {
     pub with_loss: u64,
     /// Of those, the faulty and the lossy nodes together were more than f.
     pub with_excess_loss: u64,
-    /// Of those, the leader was faulty or a view ended during the losses, so nothing is promised.
+    /// Of those, the leader was faulty, or a view ended or a node failed after the first loss.
     pub with_no_promise: u64,
     /// Of those, a node never reached the target.
     pub with_excused_stall: u64,

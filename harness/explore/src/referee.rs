@@ -43,6 +43,9 @@ pub struct Referee {
     /// The latest view that a correct node has quit, and what that was at the first loss.
     view_quit: u32,
     view_quit_at_loss: Option<u32>,
+    /// Whether a faulty node went silent only after the first loss.
+    has_late_fault: bool,
+    acting: NodeSet,
     pub lapse: Option<Lapse>,
     pub coverage: Coverage,
 }
@@ -69,6 +72,8 @@ impl Referee {
             answers: BTreeMap::new(),
             view_quit: 0,
             view_quit_at_loss: None,
+            has_late_fault: false,
+            acting: NodeSet::EMPTY,
             lapse: None,
             coverage: Coverage {
                 with_drift: (paced.true_drift_ppm() > 0).into(),
@@ -95,13 +100,16 @@ impl Referee {
         }
     }
 
-    /// Beyond f faulty and lossy nodes, recovery is promised only under a correct leader who stays.
+    /// Beyond f faulty and lossy nodes, recovery is promised only under a correct leader who stays,
+    /// and while no further node fails.
     pub fn excuse_excess_loss(&mut self) {
         let Some(view_quit) = self.view_quit_at_loss.filter(|_| self.sound.is_empty()) else {
             return;
         };
         let leader = self.config.leader(view_quit + 1);
-        if view_quit == self.view_quit && self.correct.contains(leader) {
+        let is_stalled = matches!(self.lapse, Some(Lapse::LeftBehind { .. }));
+        let is_hopeless = self.has_late_fault || (is_stalled && self.has_too_few_witnesses());
+        if view_quit == self.view_quit && self.correct.contains(leader) && !is_hopeless {
             return;
         }
         self.coverage.with_no_promise = 1;
@@ -115,6 +123,16 @@ impl Referee {
         self.lapse = None;
     }
 
+    /// Whether the block that the hindmost node needs rests on the word of too few to believe. A
+    /// node keeps the leader's proposal only for the last block that it has committed.
+    fn has_too_few_witnesses(&self) -> bool {
+        let heights = || self.correct.iter().map(|node| self.committed[usize::from(node)]);
+        let batch = u32::from(self.config.options.checkpoint_rounds);
+        let beyond = heights().min().unwrap_or(0) + 2 * batch;
+        let witnesses = heights().filter(|&height| height >= beyond).count();
+        (1..usize::from(self.config.faults).max(2)).contains(&witnesses)
+    }
+
     pub fn on_event(&mut self, at: Instant, node: NodeId, event: Event) {
         if let Some(timekeeper) = &mut self.timekeeper {
             timekeeper.on_event(at, node, event);
@@ -123,6 +141,9 @@ impl Referee {
             self.judge.on_event(at.true_us, node, event);
         }
         match event {
+            Event::RoleActed(_) => {
+                self.has_late_fault |= self.acting.insert(node) && self.view_quit_at_loss.is_some();
+            }
             _ if !self.correct.contains(node) => {}
             Event::Committed { height, hash, view } => {
                 self.on_commit(at, node, (height, hash, view));

@@ -1,6 +1,7 @@
 mod command;
 mod counts;
 mod lag;
+mod loss;
 mod options;
 mod paced;
 mod planted;

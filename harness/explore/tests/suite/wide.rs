@@ -34,9 +34,9 @@ fn catch(
     assert_eq!(scenarios(number).run().unwrap().breach(), None);
 }
 
-fn catch_flaw(flaw: Flaw, wanted: fn(&Breach) -> bool) {
+fn catch_flaw(flaw: Flaw, with: &[Feature], wanted: fn(&Breach) -> bool) {
     for protocol in BYZANTINE_PROTOCOLS {
-        let (space, name) = (space(protocol, 5, &[]), format!("{protocol:?}, {flaw:?}"));
+        let (space, name) = (space(protocol, 5, with), format!("{protocol:?}, {flaw:?}"));
         catch(&name, |number| space.scenario(number), |it| it.plant_flaw(Some(flaw)), wanted);
     }
 }
@@ -70,24 +70,26 @@ fn the_default_mix_exercises_everything() {
 
 #[test]
 fn a_node_that_never_asks_is_left_behind() {
-    catch_flaw(Flaw::NoCatchUp, |it| matches!(it, Breach::Lapse(Lapse::LeftBehind { .. })));
+    catch_flaw(Flaw::NoCatchUp, &[], |it| matches!(it, Breach::Lapse(Lapse::LeftBehind { .. })));
 }
 
 #[test]
 fn one_neighbours_word_leads_a_node_astray() {
-    catch_flaw(Flaw::OneReportSuffices, |it| {
+    catch_flaw(Flaw::OneReportSuffices, &[], |it| {
         matches!(it, Breach::Lapse(Lapse::WrongCatchUp { .. }))
     });
 }
 
 #[test]
 fn unwatched_commands_are_censored() {
-    catch_flaw(Flaw::UnwatchedCommands, |it| matches!(it, Breach::Lapse(Lapse::Censorship { .. })));
+    catch_flaw(Flaw::UnwatchedCommands, &[], |it| {
+        matches!(it, Breach::Lapse(Lapse::Censorship { .. }))
+    });
 }
 
 #[test]
 fn unbounded_lag_parts_the_nodes() {
-    catch_flaw(Flaw::UnboundedLag, |it| {
+    catch_flaw(Flaw::UnboundedLag, &[Feature::Drift, Feature::LongRuns], |it| {
         matches!(it, Breach::Mistiming(Mistiming::CommitSkew { .. }))
     });
 }

@@ -100,20 +100,22 @@ impl Core<'_> {
         self.standings().map(|(_, standing)| standing.view).filter(is_reached).max()
     }
 
-    /// The round of the block after this node's chain, if a correct node is steady in this view
-    /// and has committed no more than this node has locked.
+    /// The round of the block after this node's chain, if a correct node is steady in this view.
+    /// One that is a little ahead counts too: with f nodes down, it may be the only one besides
+    /// the leader, and this node can still take those blocks as they are sent again.
     pub(super) fn confirmed_round(&self, exchange: &Exchange) -> Option<u32> {
         let committed = self.chain.committed();
         let is_backed = |_| self.leader() == self.node;
         let round = self.confirmed(exchange, is_backed, |standing| {
-            let is_locked = |below: u32| {
+            let may_follow = |below: u32| {
+                let locked = self.chain.payload_at(below + 1);
                 let reported = self.reported_payload(exchange, standing, below + 1);
                 // Until all have answered, further reports may yet confirm the block itself.
                 exchange.is_complete
                     && reported.is_some()
-                    && reported == self.chain.payload_at(below + 1)
+                    && (locked.is_none() || locked == reported)
             };
-            let is_level = (committed..standing.committed).all(is_locked);
+            let is_level = (committed..standing.committed).all(may_follow);
             standing
                 .round_after(committed)
                 .filter(|_| is_level && standing.view == self.view.number)
