@@ -85,31 +85,49 @@ impl<M: AsMut<[u8]>> Link<M> {
         start_us: u64,
     ) -> Result<Self, RendezvousError> {
         rendezvous.validate(&config.schedule)?;
-        Self::build(config, Some(rendezvous), memory, start_us)
+        Ok(Self::build(config, Some(rendezvous), memory, start_us)?)
     }
 
-    /// Generic in its error, since to convert the result would copy the link on the stack.
-    fn build<E: From<ConfigError>>(
+    /// As [`new`](Self::new) or [`with_rendezvous`](Self::with_rendezvous), for a board whose stack
+    /// cannot hold two copies of a link. After an error, `place` is as it was.
+    pub fn open_in(
+        place: &mut Option<Self>,
         config: Config,
         rendezvous: Option<Rendezvous>,
         mut memory: M,
         start_us: u64,
-    ) -> Result<Self, E> {
-        config.validate()?;
-        let (needed_bytes, available_bytes) = (config.memory_bytes(), memory.as_mut().len());
-        if available_bytes < needed_bytes {
-            return Err(ConfigError::Memory { needed_bytes, available_bytes }.into());
-        }
-        let grid = Grid::new(config.schedule, rendezvous, signed_us(start_us));
-        let neighbours: Vec<_, _> = (0..config.schedule.nodes)
-            .filter(|node| config.in_neighbours >> node & 1 == 1)
-            .map(|node| Neighbour::new(node, &grid))
-            .collect();
-        Ok(Self {
+    ) -> Result<(), RendezvousError> {
+        rendezvous.map_or(Ok(()), |it| it.validate(&config.schedule))?;
+        check(&config, memory.as_mut())?;
+        place.insert(Self::alone(&config, rendezvous, memory, start_us)).add_neighbours(&config);
+        Ok(())
+    }
+
+    fn build(
+        config: Config,
+        rendezvous: Option<Rendezvous>,
+        mut memory: M,
+        start_us: u64,
+    ) -> Result<Self, ConfigError> {
+        check(&config, memory.as_mut())?;
+        let mut link = Self::alone(&config, rendezvous, memory, start_us);
+        link.add_neighbours(&config);
+        Ok(link)
+    }
+
+    fn alone(
+        config: &Config,
+        rendezvous: Option<Rendezvous>,
+        mut memory: M,
+        start_us: u64,
+    ) -> Self {
+        let shares = config.in_neighbours.count_ones() as usize + 1;
+        Self {
+            grid: Grid::new(config.schedule, rendezvous, signed_us(start_us)),
             instance: config.instance,
             sender: Sender::new(config.node),
-            share_bytes: (available_bytes / (neighbours.len() + 1)).min(u16::MAX.into()),
-            neighbours,
+            share_bytes: (memory.as_mut().len() / shares).min(u16::MAX.into()),
+            neighbours: Vec::new(),
             memory,
             polled: 0,
             now_us: signed_us(start_us),
@@ -117,9 +135,13 @@ impl<M: AsMut<[u8]>> Link<M> {
             sweep_us: None,
             faults: u8::MAX,
             lies_about_time: false,
-            grid,
             counters: Counters::default(),
-        })
+        }
+    }
+
+    fn add_neighbours(&mut self, config: &Config) {
+        let nodes = (0..config.schedule.nodes).filter(|node| config.in_neighbours >> node & 1 == 1);
+        self.neighbours.extend(nodes.map(|node| Neighbour::new(node, &self.grid)));
     }
 
     /// Moves on to `now_us`. An early or extra call is harmless.
@@ -343,6 +365,15 @@ impl<M: AsMut<[u8]>> Link<M> {
     pub fn correction_us(&self) -> u64 {
         self.grid.advance_us as u64
     }
+}
+
+fn check(config: &Config, memory: &[u8]) -> Result<(), ConfigError> {
+    config.validate()?;
+    let (needed_bytes, available_bytes) = (config.memory_bytes(), memory.len());
+    if available_bytes < needed_bytes {
+        return Err(ConfigError::Memory { needed_bytes, available_bytes });
+    }
+    Ok(())
 }
 
 fn share(memory: &mut impl AsMut<[u8]>, share_bytes: usize, index: usize) -> &mut [u8] {

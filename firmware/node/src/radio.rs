@@ -2,7 +2,7 @@
 
 use eesmr_bluenrg::{BlueNrg, Error, Transport};
 use eesmr_consensus::NodeId;
-use eesmr_control::{Counter, Event, RadioFault, RadioIdentity};
+use eesmr_control::{Counter, Event, Pacing, RadioFault, RadioIdentity, Setup};
 use eesmr_link::{ADVERT_INTERVAL_US, Address, Counters, EVERYONE, Link, MessageId, Radio};
 use eesmr_spans::{Radio as Mark, set_radio, span};
 use heapless::{Deque, HistoryBuf};
@@ -179,8 +179,16 @@ impl<'m, T: Transport> RadioTask<'m, T> {
         })
     }
 
-    pub(crate) fn attach(&mut self, link: Link<&'m mut [u8]>) {
-        self.link = Some(link);
+    #[inline(never)]
+    pub(crate) fn attach(
+        &mut self,
+        setup: &Setup,
+        pacing: &Pacing,
+        queues: &'m mut [u8],
+        start_us: u64,
+    ) -> Option<()> {
+        Link::open_in(&mut self.link, setup.link(), pacing.rendezvous, queues, start_us).ok()?;
+        self.link.as_mut().map(|link| link.set_faults(setup.consensus.faults))
     }
 
     /// Out of range, the chip scans and advertises as the link asks, and so draws what it would.
@@ -288,10 +296,6 @@ impl<'m, T: Transport> RadioTask<'m, T> {
 
     pub(crate) fn abandon(&mut self) {
         self.link.iter_mut().for_each(Link::abandon);
-    }
-
-    pub(crate) fn set_faults(&mut self, faults: u8) {
-        self.link.iter_mut().for_each(|link| link.set_faults(faults));
     }
 
     /// Says whether there is a link to lie on.

@@ -3,7 +3,7 @@
 use eesmr_consensus::{NodeId, Protocol};
 use eesmr_control::{Event, POOL_BYTES, PREAMBLE_US, Pacing, Setup, Workload};
 use eesmr_crypto::KeyRing;
-use eesmr_link::{Counters, Link};
+use eesmr_link::Counters;
 use eesmr_spans::Span;
 
 use crate::kcasts::{Listener, Sender};
@@ -90,14 +90,8 @@ impl<'m> Trial<'m> {
             Workload::Kcasts { .. } => true,
         };
         if uses_radio {
-            let (config, start_us) = (setup.link(), opening.time_us + PREAMBLE_US);
-            match pacing.rendezvous {
-                Some(it) => {
-                    attach_link(board, || Link::with_rendezvous(config, it, queues, start_us))?
-                }
-                None => attach_link(board, || Link::new(config, queues, start_us))?,
-            }
-            board.with_radio(|radio| radio.set_faults(setup.consensus.faults));
+            let start_us = opening.time_us + PREAMBLE_US;
+            board.with_radio(|radio| radio.attach(setup, pacing, queues, start_us))?;
         }
         let trial = Self::build(place, setup, opening, memory, buffer)?;
         if let Some(consensus) = trial.consensus() {
@@ -108,7 +102,7 @@ impl<'m> Trial<'m> {
     }
 
     // A replica and a link each pass through the stack as they are made, and it has room for only
-    // one of them. So this and `attach_link` stay out of line, and return nothing large.
+    // one of them. So this and `RadioTask::attach` stay out of line, and return nothing large.
     #[inline(never)]
     fn build<'p>(
         place: &'p mut Option<Self>,
@@ -206,12 +200,4 @@ impl<'m> Task<'m> {
             Workload::Kcasts { .. } => Self::Bystander,
         })
     }
-}
-
-#[inline(never)]
-fn attach_link<'m, E>(
-    board: &mut impl Board<'m>,
-    make: impl FnOnce() -> Result<Link<&'m mut [u8]>, E>,
-) -> Option<()> {
-    board.with_radio(|radio| make().map(|link| radio.attach(link))).ok()
 }

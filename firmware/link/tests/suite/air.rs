@@ -318,8 +318,9 @@ impl Air {
             return;
         };
         for listener in (0..self.nodes.len()).filter(|&listener| listener != from) {
+            let is_in_range = !self.nodes[from].away && !self.nodes[listener].away;
             if self.nodes[listener].radio.scan
-                && !(self.nodes[from].away || self.nodes[listener].away)
+                && is_in_range
                 && !self.loses(from, listener)
                 && !(self.jam)(from, listener, payload.as_bytes())
             {
