@@ -7,7 +7,7 @@ link: rendezvous
 block_period: 10 min
 blocks: 4320           # 30 days
 loss: 20%
-burst: 200 ms
+burst: 100 ms
 reliability: 99%       # of one k-cast; catching up mends the rest
 seed: 1
 roles:
