@@ -12,7 +12,7 @@ const LEAST_WITNESSES: usize = 2;
 /// When many nodes return at once, those that are ahead leap first, so that the others stay.
 const ROUNDS_BEFORE_LEAPING_BACK: u8 = 1;
 const ROUNDS_BEFORE_LEAPING_ON: u8 = 3;
-/// For so many rounds after finding one neighbour, a node that is adrift looks for the others.
+/// For so many rounds after finding one neighbour, a node that is alone looks for the others.
 const ROUNDS_OF_HOPE: u8 = 2;
 
 /// The first scan for a lost neighbour that has not ended by `now_us`.
@@ -22,11 +22,11 @@ pub(crate) fn sweep_us(neighbours: &[Neighbour], now_us: i64, grid: &Grid) -> Op
     let found =
         neighbours.iter().filter(|other| other.contact().found_rounds().is_some_and(is_new));
     let outage_cycles = found.map(absence).max();
-    let is_adrift = is_adrift(neighbours);
+    let is_alone = is_alone(neighbours);
     let lost = neighbours.iter().filter(|other| other.contact().is_lost());
     let sweeps_us = lost.map(|other| {
         let search = match outage_cycles {
-            _ if !is_adrift => Search::Rare,
+            _ if !is_alone => Search::Rare,
             // One that was lost long before the outage is not likely to be back.
             Some(cycles) if absence(other) <= 2 * cycles => Search::EveryRound,
             _ => Search::Eager,
@@ -37,16 +37,16 @@ pub(crate) fn sweep_us(neighbours: &[Neighbour], now_us: i64, grid: &Grid) -> Op
 }
 
 /// Whether a node has lost all its neighbours, and none has settled since.
-fn is_adrift(neighbours: &[Neighbour]) -> bool {
+fn is_alone(neighbours: &[Neighbour]) -> bool {
     !neighbours.iter().any(|other| other.contact().is_settled())
 }
 
-/// How much later a node that is adrift is to make its slots, all at once.
+/// How much later a node that is alone is to make its slots, all at once.
 ///
 /// It falls in with the last of the neighbours that it has found. So liars cannot put it ahead of
 /// a correct one, where it would draw the others after it.
 pub(crate) fn leap_us(neighbours: &[Neighbour], grid: &Grid) -> Option<i64> {
-    if !is_adrift(neighbours) {
+    if !is_alone(neighbours) {
         return None;
     }
     let found = || neighbours.iter().filter_map(|other| other.sighting(grid));
