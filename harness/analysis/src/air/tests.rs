@@ -86,8 +86,11 @@ fn report(faulty: &[usize], has_failed: bool, edit: impl Fn(usize, &mut Log)) ->
 
 #[test]
 fn a_missed_proposal_is_named_with_the_time_until_the_node_is_in_step() {
-    let trial =
-        report(&[], false, |node, log| (node == 3).then(|| miss_and_catch_up(log)).unwrap_or(()));
+    let trial = report(&[], false, |node, log| {
+        if node == 3 {
+            miss_and_catch_up(log);
+        }
+    });
     let [warning] = &trial.warnings[..] else { panic!("{:?}", trial.warnings) };
     assert!(warning.contains("node 3 missed a proposal at 200 s, and it was out until 320 s. "));
     assert!(warning.ends_with("At most 1 at once was out or faulty, which is within f = 1"));
