@@ -5,7 +5,7 @@ use std::sync::{Condvar, Mutex, PoisonError};
 /// Nodes are analysed side by side only while they fit in this much. One that is larger goes alone.
 pub const SHARED_BYTES: u64 = 250_000_000;
 /// The most memory that analysing a metered node takes, for each byte of its log.
-pub const BYTES_PER_LOG_BYTE: u64 = 19;
+pub const BYTES_PER_LOG_BYTE: u64 = 16;
 
 #[derive(Debug, Default)]
 pub(crate) struct Room {

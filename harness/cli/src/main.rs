@@ -1,5 +1,6 @@
 //! The `eesmr` command.
 
+mod allocator;
 mod analyze;
 mod buffers;
 mod build;
@@ -65,6 +66,9 @@ enum Command {
 
 impl Command {
     fn run(self, out: &mut dyn Write) -> anyhow::Result<Exit> {
+        if matches!(self, Self::Run(_) | Self::Analyze(_) | Self::Report(_) | Self::Merge(_)) {
+            allocator::return_large_buffers();
+        }
         match self {
             Self::Run(args) => run::run(&args, out),
             Self::Check(args) => check::run(&args, out),
