@@ -7,9 +7,9 @@ use eesmr_experiment::Trial;
 /// For the trials of one run, of which `jobs` run at once.
 pub fn memory_bytes(trials: &[Trial], jobs: usize) -> u64 {
     /// The program, the image and its compiled code.
-    const PROGRAM_BYTES: f64 = 45e6;
+    const PROGRAM_BYTES: f64 = 65e6;
     /// An emulated board, its overviews, and its part of the report.
-    const BOARD_BYTES: f64 = 6e6;
+    const BOARD_BYTES: f64 = 3e6;
     /// What is kept of a node's commit and of each message, for the verdicts and the results.
     const COMMIT_BYTES: f64 = 400.0;
     const MESSAGE_BYTES: f64 = 100.0;
@@ -29,7 +29,7 @@ pub fn disk_bytes(trials: &[Trial]) -> u64 {
     const ELF_BYTES: f64 = 6e6;
     const BOARD_BYTES: f64 = 600e3;
     /// A trace takes three times as much as its log, and a short trial's truth as much again.
-    const BYTES_PER_LOG_BYTE: f64 = 4.5;
+    const BYTES_PER_LOG_BYTE: f64 = 5.0;
     let trial_bytes =
         |trial| Trial::nodes(trial) as f64 * (BOARD_BYTES + BYTES_PER_LOG_BYTE * log_bytes(trial));
     (ELF_BYTES + trials.iter().map(trial_bytes).sum::<f64>()) as u64
@@ -37,7 +37,7 @@ pub fn disk_bytes(trials: &[Trial]) -> u64 {
 
 /// Of the busiest node. A log grows with the slots that it is awake in, and with its time of sending.
 fn log_bytes(trial: &Trial) -> f64 {
-    const AWAKE_SLOT_BYTES: f64 = 230.0;
+    const AWAKE_SLOT_BYTES: f64 = 200.0;
     const SENDING_BYTES_PER_S: f64 = 1000.0;
     let heard = (0..trial.nodes()).map(|node| trial.topology.in_neighbours(node).len()).max();
     let (cycles, slots_a_cycle) = (awake_cycles(trial), heard.unwrap_or(0) + 1);
