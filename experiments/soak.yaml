@@ -9,6 +9,7 @@ blocks: 4320           # 30 days
 loss: 20%
 burst: 100 ms
 reliability: 99%       # of one k-cast; catching up mends the rest
+vote_forwarding: partial
 seed: 1
 roles:
   - { node: 0, role: equivocate }   # leads view 1, so node 1 takes over

@@ -196,7 +196,12 @@ impl Schedule {
     pub(crate) fn parting_us(&self, duration_us: i64) -> i64 {
         let drift = i64::from(self.drift_ppm);
         // (1 + ρ) / (1 - ρ) - 1, rounded up.
-        let relative_ppm = 2 * drift + 3 * drift * drift / 1_000_000 + 1;
-        (duration_us / 1_000 + 1) * relative_ppm / 1_000 + 1
+        let relative_ppm = 2 * drift + thousandth(thousandth(3 * drift * drift)) + 1;
+        thousandth((thousandth(duration_us) + 1) * relative_ppm) + 1
     }
+}
+
+/// In 32 bits where it can be, which spares the board a long routine at every advert.
+fn thousandth(value: i64) -> i64 {
+    u32::try_from(value).map_or_else(|_| value / 1_000, |value| (value / 1_000).into())
 }

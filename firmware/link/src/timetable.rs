@@ -78,12 +78,12 @@ impl Timetable {
     }
 
     pub fn is_roll_call(&self, cycle: i64) -> bool {
-        !(1..=self.awake_cycles()).contains(&(cycle % self.period_cycles()))
+        !(1..=self.awake_cycles()).contains(&self.period_and_index(cycle).1)
     }
 
     /// The roll calls up to and including this cycle.
     pub fn roll_calls_until(&self, cycle: i64) -> i64 {
-        let (period, index) = (cycle / self.period_cycles(), cycle % self.period_cycles());
+        let (period, index) = self.period_and_index(cycle);
         period * i64::from(self.rendezvous.naps) + 1 + (index - self.awake_cycles()).max(0)
     }
 
@@ -100,7 +100,7 @@ impl Timetable {
     }
 
     pub fn start_us(&self, cycle: i64) -> i64 {
-        let (period, index) = (cycle / self.period_cycles(), cycle % self.period_cycles());
+        let (period, index) = self.period_and_index(cycle);
         let naps = (index - self.awake_cycles()).max(0);
         period * self.period_us()
             + (index - naps) * self.cycle_us
@@ -123,6 +123,15 @@ impl Timetable {
         let awake_cycles = u64::from(self.rendezvous.awake_cycles);
         let period = (turn / awake_cycles).min((latest_us / self.period_us()) as u64 + 1);
         period as i64 * self.period_cycles() + 1 + (turn % awake_cycles) as i64
+    }
+
+    /// The board divides 32 bits in one instruction and 64 in a long routine, and this runs for each
+    /// neighbour at every advert.
+    fn period_and_index(&self, cycle: i64) -> (i64, i64) {
+        match (u32::try_from(cycle), u32::try_from(self.period_cycles())) {
+            (Ok(cycle), Ok(cycles)) => ((cycle / cycles).into(), (cycle % cycles).into()),
+            _ => (cycle / self.period_cycles(), cycle % self.period_cycles()),
+        }
     }
 
     fn period_us(&self) -> i64 {
