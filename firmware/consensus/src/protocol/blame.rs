@@ -92,7 +92,7 @@ impl Core<'_> {
             return None;
         }
         let mut body = Reader(message);
-        Key::read(&mut body)?;
+        Key::read(&mut body).filter(|_| self.fits_turn(key.index, 0))?;
         let mut half = || Some((body.hash()?, body.take(self.config.signature_len())?));
         let halves = [half()?, half()?];
         if !body.0.is_empty() || halves[0].0 >= halves[1].0 || self.store.get(key) == Some(message)

@@ -8,7 +8,7 @@ use super::{Context, Core, FIRST_STEADY_ROUND, Stage};
 use crate::Class;
 use crate::planted::flawed;
 use crate::records::Label;
-use crate::wire::{Key, Kind, Reader};
+use crate::wire::{Key, Kind, Reader, varint_len};
 
 impl Core<'_> {
     /// Queues the stored messages that have become current.
@@ -70,6 +70,15 @@ impl Core<'_> {
             Kind::Certify => self.store.origins(key).len() >= self.quorum(),
             Kind::Proposal | Kind::Proof | Kind::Status | Kind::Certificate => false,
         }
+    }
+
+    /// With two Δs a turn has room for numbers as long as a correct leader's. Longer ones in a
+    /// proposal or a proof could push the blame beside it into the next turn.
+    pub(super) fn fits_turn(&self, round: u32, height: u32) -> bool {
+        let target = self.config.target();
+        self.pace.steady.is_none()
+            || (varint_len(round) <= varint_len(target.saturating_add(2))
+                && varint_len(height) <= varint_len(target))
     }
 
     /// Whether blames and proofs take effect now.

@@ -68,6 +68,9 @@ impl Core<'_> {
             return Some(Round::new(key, first.height, first.hash));
         }
         let Block { height, parent, payload } = Block::read(message, &self.config)?;
+        if key.index >= FIRST_STEADY_ROUND && !self.fits_turn(key.index, height) {
+            return None;
+        }
         Some(Round::new(key, height, block_hash(cx.crypto, &self.config, height, &parent, payload)))
     }
 

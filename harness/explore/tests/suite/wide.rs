@@ -3,7 +3,7 @@
 use eesmr_consensus::Protocol::{Eesmr, EesmrCrash, SyncHotstuff, TrustedNode};
 use eesmr_consensus::{Bug, Flaw, NodeId, Protocol, Replica, Role, RoleKind};
 use eesmr_explore::{
-    Breach, Fault, Feature, Lapse, Mistiming, PacedScenario, PacedSpace, Space, Violation,
+    Breach, Fault, Feature, Forgery, Lapse, Mistiming, PacedScenario, PacedSpace, Space, Violation,
     WideSpace,
 };
 
@@ -124,4 +124,19 @@ fn the_forger_alone_exploits_bugs_of_the_view_change() {
         };
         catch(&format!("{protocol:?}, {bug:?}"), silenced, |it| it.plant(Some(bug)), wanted);
     }
+}
+
+/// The forger's proposal has longer numbers than the slot was planned for. Relayed, it held back a
+/// blame, so that a node quit late and a correct leader was deposed two views on.
+#[test]
+fn long_numbers_in_a_proposal_do_not_delay_a_blame() {
+    let mut scenario = crate::five(Eesmr, &[(0, RoleKind::Silent, 3), (1, RoleKind::Silent, 3)]);
+    scenario.seed = 11_178_538_939_522_803_248;
+    let config = &mut scenario.config;
+    (config.signature_bytes, config.block_bytes, config.blocks) = (64, 512, 1);
+    (config.options.checkpoint_rounds, config.options.clients) = (2, true);
+    let mut paced = PacedScenario::from(scenario).on_rendezvous().unwrap();
+    paced.conditions.recovery_drift_ppm = Some(0);
+    paced.conditions.forgery = Some(Forgery::new(50, 25));
+    assert_eq!(paced.run().unwrap().breach(), None);
 }
