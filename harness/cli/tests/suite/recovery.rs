@@ -29,7 +29,7 @@ fn the_first_hours_of_the_soak_are_safe_and_live() {
     let soak = fs::read_to_string(repository().join("experiments/soak.yaml")).unwrap();
     for trial in run_unmetered(&soak.replace("blocks: 4320", "blocks: 40"), 0) {
         assert_eq!(heights(&trial), [40; 4], "{}", trial.id);
-        assert!(trial.view_changes >= 1 && trial.metrics["catch_ups"] >= 2.0, "{}", trial.id);
+        assert!(trial.view_changes >= 1 && trial.metrics["catch_up_blocks"] >= 3.0, "{}", trial.id);
     }
 }
 
@@ -39,7 +39,7 @@ fn the_cost_of_catching_up_is_the_work_that_an_outage_adds() {
     let experiment = "name: e\nnodes: 4\nk: 3\nlink: rendezvous\nblock_period: 3 min\nblocks: 14
 cases: [{ name: whole }, { name: away, outages: [{ node: 3, at: 5 min, for: 15 min }] }]";
     scratch.write("e.yaml", experiment);
-    let rack = eesmr_rack::RackSpec::DEFAULT_FILE.replace("# metered: 3", "metered: 3");
+    let rack = eesmr_rack::RackSpec::DEFAULT_FILE.replace("# metered: 3", "metered: 4");
     scratch.write("rack.yaml", rack);
     scratch.eesmr("run e.yaml --rack rack.yaml --out run").exits(0);
     let [whole, away]: [Trial; 2] = scratch.results("run").trials.try_into().unwrap();
@@ -60,8 +60,8 @@ cases: [{ name: whole }, { name: away, outages: [{ node: 3, at: 5 min, for: 15 m
 
 #[test]
 fn an_outage_beyond_the_boards_history_is_named_before_the_run_and_in_its_failure() {
-    let experiment = "name: e\nnodes: 4\nk: 3\nlink: tuned\nblock_bytes: 2000\nblocks: 12
-timeout: 3 h\noutages: [{ node: 3, at: 1 s, for: 2 h }]";
+    let experiment = "name: e\nnodes: 4\nk: 3\nlink: tuned\nblock_bytes: 1400\nblocks: 16
+timeout: 2 h\noutages: [{ node: 3, at: 1 s, for: 90 min }]";
     let [trial]: [Trial; 1] = run_unmetered(experiment, 1).try_into().unwrap();
     let has = |lines: &[String], text| lines.iter().any(|line| line.contains(text));
     assert!(has(&trial.warnings, "may never catch up"), "{:?}", trial.warnings);
