@@ -120,8 +120,8 @@ pub struct ViewState {
     /// Reports have moved the chain on, so `next_round` no longer follows it.
     has_lost_place: bool,
     has_rejoined: bool,
-    /// When the next block would come, had the leader never been ahead of the pace.
-    on_pace_us: u64,
+    /// When each lane's next block would come, had the leader never been ahead of the pace.
+    on_pace_us: [u64; MAX_PIPELINE],
     watched: Option<watch::Watched>,
 }
 

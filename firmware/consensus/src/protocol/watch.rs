@@ -15,35 +15,31 @@ pub struct Watched {
     passed_over: usize,
 }
 
-/// The pace that a leader must keep on average, by this node's clock.
-struct Gait {
-    block_us: u64,
-    /// How far ahead of that pace a correct leader gets.
-    lead_us: u64,
-}
-
 impl Core<'_> {
+    /// The time that a leader must take over a round on average, by this node's clock.
+    ///
     /// A round opens only after the node's own commit wait. So if blocks came as fast as the
     /// fastest node takes them, a slower one would fall behind for ever.
-    fn gait(&self) -> Option<Gait> {
+    fn paced_round_us(&self) -> Option<u64> {
         let recovery =
             self.recovery.filter(|it| it.drift_ppm > 0 && !flawed!(self, UnboundedLag))?;
-        let (round_us, skew_us) = (self.timers.round_us(), self.timers.skew_us);
-        let drift_us = recovery.drift_in(round_us);
-        let margin_us = recovery.margin_us(&self.timers);
-        let pipeline = u64::from(self.config.options.pipeline);
-        let leaders_us = (round_us + margin_us).div_ceil(pipeline);
-        let followers_us = (round_us + margin_us).saturating_sub(2 * drift_us) / pipeline;
-        Some(Gait {
-            block_us: if self.leader() == self.node { leaders_us } else { followers_us },
-            lead_us: (pipeline - 1) * leaders_us + skew_us,
-        })
+        let round_us = self.timers.round_us();
+        let leeway_us =
+            if self.leader() == self.node { 0 } else { 2 * recovery.drift_in(round_us) };
+        Some((round_us + recovery.margin_us(&self.timers)).saturating_sub(leeway_us))
     }
 
-    /// The time before which a correct leader does not propose, if that is yet to come.
+    /// A block waits for the one a pipeline before it. Lag grows along each such lane on its own.
+    fn lane(&self, height: u32) -> usize {
+        (height % u32::from(self.config.options.pipeline)) as usize
+    }
+
+    /// The time before which a correct leader does not propose, if that is yet to come. It may be
+    /// one skew ahead of the pace.
     pub(super) fn held_back_until_us(&self, cx: &Context<'_>) -> Option<u64> {
-        let gait = self.gait().filter(|_| self.leader() == self.node)?;
-        self.view.on_pace_us.checked_sub(gait.lead_us).filter(|&until_us| until_us > cx.now_us)
+        self.paced_round_us().filter(|_| self.leader() == self.node)?;
+        let on_pace_us = self.view.on_pace_us[self.lane(self.chain.height().saturating_add(1))];
+        on_pace_us.checked_sub(self.timers.skew_us).filter(|&until_us| until_us > cx.now_us)
     }
 
     /// Called as a steady round's block is locked.
@@ -69,10 +65,10 @@ impl Core<'_> {
 
     /// Counts a block. Gives how much further ahead of the pace it is than a correct leader gets.
     fn keep_pace(&mut self, cx: &Context<'_>) -> Option<u64> {
-        let gait = self.gait()?;
-        let ahead_us = self.view.on_pace_us.saturating_sub(cx.now_us);
-        self.view.on_pace_us = cx.now_us.saturating_add(ahead_us + gait.block_us);
-        ahead_us.checked_sub(gait.lead_us)
+        let (round_us, lane) = (self.paced_round_us()?, self.lane(self.chain.height()));
+        let ahead_us = self.view.on_pace_us[lane].saturating_sub(cx.now_us);
+        self.view.on_pace_us[lane] = cx.now_us.saturating_add(ahead_us + round_us);
+        ahead_us.checked_sub(self.timers.skew_us)
     }
 
     /// A leader that serves whichever command is being watched serves them all in the end.

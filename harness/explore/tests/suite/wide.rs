@@ -140,3 +140,17 @@ fn long_numbers_in_a_proposal_do_not_delay_a_blame() {
     paced.conditions.forgery = Some(Forgery::new(50, 25));
     assert_eq!(paced.run().unwrap().breach(), None);
 }
+
+/// Under one pace for the whole pipeline, the first block of each burst kept full speed while the
+/// others spread out, and a slow node's lag outgrew its sixth of Δ.
+#[test]
+fn lag_keeps_its_bound_in_a_deep_pipeline() {
+    let mut scenario = crate::five(Eesmr, &[(0, RoleKind::Crash, 3), (1, RoleKind::Crash, 3)]);
+    (scenario.config.blocks, scenario.config.options.pipeline) = (120, 8);
+    (scenario.hearers, scenario.delays) =
+        (eesmr_explore::ring(5, 4), eesmr_explore::Delays::Longest);
+    let mut paced = PacedScenario::from(scenario);
+    paced.conditions.recovery_drift_ppm = Some(3500);
+    paced.conditions.clocks_ppm = vec![0, 0, 0, 0, -3487];
+    assert_eq!(paced.run().unwrap().breach(), None);
+}

@@ -86,7 +86,8 @@ impl Core<'_> {
         // The round opens afresh, as if a view had just begun.
         let view = &mut self.view;
         (view.has_lost_place, view.has_rejoined) = (false, true);
-        (view.open_round, view.due_us, view.on_pace_us) = (view.next_round - 1, None, 0);
+        (view.open_round, view.due_us, view.on_pace_us) =
+            (view.next_round - 1, None, Default::default());
         self.end_adrift();
     }
 
