@@ -2,6 +2,7 @@
 
 use eesmr_control::Event;
 use eesmr_results::{CORRECT, Metric, Trial};
+use eesmr_statistics::mean;
 
 use crate::trial::Summary;
 
@@ -124,10 +125,8 @@ fn add_counts(trial: &mut Trial, correct: &[&Summary]) {
 fn add_energy(trial: &mut Trial, correct: &[&Summary]) {
     let metered = correct.iter().filter(|it| !it.node.operations.is_empty());
     let each = metered.map(|it| Some((it.node.node, share_of_work_mj(trial, it)?)));
-    let Some(each) = each.collect::<Option<Vec<_>>>().filter(|each| !each.is_empty()) else {
-        return;
-    };
-    let mean_mj = each.iter().map(|(_, mj)| mj).sum::<f64>() / each.len() as f64;
+    let Some(each) = each.collect::<Option<Vec<_>>>() else { return };
+    let Some(mean_mj) = mean(each.iter().map(|&(_, mj)| mj)) else { return };
     trial.metrics.insert(CATCH_UP_MJ.into(), mean_mj);
     for (node, mj) in each {
         trial.set_node_metric(node, CATCH_UP_MJ, mj);

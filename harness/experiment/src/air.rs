@@ -19,7 +19,11 @@ const WORST_USABLE_FAILURE: f64 = 0.5;
 impl Trial {
     /// The stated mean length of a spell of loss, or `None` for independent losses.
     pub fn burst(&self) -> Option<Duration> {
-        burst_us(self.number("burst_s").map(Seconds)).map(Duration::from_micros)
+        self.burst_us().map(Duration::from_micros)
+    }
+
+    pub(crate) fn burst_us(&self) -> Option<u64> {
+        burst_us(self.number("burst_s").map(Seconds))
     }
 
     /// The stated losses that replace [`loss`](Self::loss), by sender and listener.
@@ -46,9 +50,8 @@ impl Trial {
             Workload::Kcasts { bytes, .. } => bytes.into(),
             _ => self.consensus.sizing().proposal_bytes,
         };
-        let burst_us = self.burst().map(|burst| burst.as_micros() as u64);
         let rendezvous = self.pacing().and_then(|pacing| pacing.rendezvous);
-        let losses = Losses::new(self.planned_loss(), burst_us);
+        let losses = Losses::new(self.planned_loss(), self.burst_us());
         Some(losses.message_failure(&self.schedule, rendezvous.as_ref(), bytes))
     }
 

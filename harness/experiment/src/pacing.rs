@@ -103,10 +103,9 @@ impl Trial {
             slot_us: self.micros("slot").map(|slot_us| slot_us as u32),
             ..usual
         };
-        let burst_us = self.burst().map(|burst| burst.as_micros() as u64);
         Some(plan_rendezvous_in_bursts(
             &network,
-            burst_us,
+            self.burst_us(),
             self.micros("slot_skew_s").unwrap_or(0),
             in_ring_order.is_some(),
             config,

@@ -16,13 +16,15 @@ pub(crate) fn warnings(trial: &Trial) -> Vec<String> {
 }
 
 fn too_little_time(trial: &Trial) -> Option<String> {
+    if trial.consensus.blocks < LONG_BLOCKS {
+        return None;
+    }
     let pace = trial.pacing().unwrap_or_default().pace;
     let recovery = Recovery::new(trial.schedule.timer_skew_ppm());
     let each_us = recovery.back_to_back_us(&trial.consensus, &pace);
     let needed_s = each_us as f64 / 1e6 * f64::from(trial.proposals());
     let timeout_s = trial.timeout.as_secs_f64();
-    let is_long = pace.period_us.is_none() && trial.consensus.blocks >= LONG_BLOCKS;
-    (is_long && needed_s > timeout_s).then(|| {
+    (pace.period_us.is_none() && needed_s > timeout_s).then(|| {
         format!(
             "the blocks take about {needed_s:.0} s at the pace that keeps slow clocks in step, and \
              `timeout` is {timeout_s:.0} s, so the trial will end before they do; raise `timeout`, or \
@@ -33,17 +35,18 @@ fn too_little_time(trial: &Trial) -> Option<String> {
 
 fn too_little_memory(trial: &Trial) -> Option<String> {
     let outages = || (0..trial.nodes()).flat_map(|node| trial.outages(node));
+    let will_lose = outages().next().is_some()
+        || trial.burst().is_some()
+        || trial.consensus.blocks >= LONG_BLOCKS;
+    if !will_lose {
+        return None;
+    }
     let kept = (0..trial.nodes()).filter_map(|node| history_blocks(trial, node)).min()?;
     if kept == 0 {
-        let will_lose = outages().next().is_some()
-            || trial.burst().is_some()
-            || trial.consensus.blocks >= LONG_BLOCKS;
-        return will_lose.then(|| {
-            format!(
-                "a board has no RAM left for catching up, so one lost message can stop a node for \
-                 good; {LESS_MEMORY}"
-            )
-        });
+        return Some(format!(
+            "a board has no RAM left for catching up, so one lost message can stop a node for \
+             good; {LESS_MEMORY}"
+        ));
     }
     let longest_s = outages().map(|it| it.until_us - it.from_us).max()? as f64 / 1e6;
     let share = (longest_s / trial.expected_duration().as_secs_f64()).min(1.0);

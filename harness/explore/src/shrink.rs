@@ -61,17 +61,22 @@ fn is_same_kind(one: &Breach, other: &Breach) -> bool {
     }
 }
 
+/// A copy of `original` with `change` made, unless that changes nothing.
+fn changed<T: Clone + PartialEq>(original: &T, change: impl Fn(&mut T)) -> Option<T> {
+    let mut copy = original.clone();
+    change(&mut copy);
+    (copy != *original).then_some(copy)
+}
+
 fn paced_simplifications(paced: &PacedScenario) -> Vec<PacedScenario> {
-    let with_pacing = |change: &dyn Fn(&mut Pacing)| {
-        let mut simpler = paced.clone();
-        change(&mut simpler.pacing);
-        (simpler != *paced).then_some(simpler)
-    };
-    let places = 0..paced.pacing.hoards.len();
-    let mut all: Vec<_> =
-        places.filter_map(|place| with_pacing(&|p| drop(p.hoards.drain(place..=place)))).collect();
-    all.extend(with_pacing(&|p| p.pace.period_us = None));
-    all.extend(with_pacing(&|p| p.pace.short_commit = false));
+    let mut all = Vec::new();
+    let mut try_with =
+        |change: &dyn Fn(&mut Pacing)| all.extend(changed(paced, |it| change(&mut it.pacing)));
+    for place in 0..paced.pacing.hoards.len() {
+        try_with(&|p| drop(p.hoards.drain(place..=place)));
+    }
+    try_with(&|p| p.pace.period_us = None);
+    try_with(&|p| p.pace.short_commit = false);
     let with_conditions = |conditions| PacedScenario { conditions, ..paced.clone() };
     let with_scenario = |scenario| PacedScenario { scenario, ..paced.clone() };
     let replan = |simpler: PacedScenario| {
@@ -88,11 +93,7 @@ fn paced_simplifications(paced: &PacedScenario) -> Vec<PacedScenario> {
 
 fn milder_conditions(conditions: &Conditions) -> Vec<Conditions> {
     let mut all = Vec::new();
-    let mut try_with = |change: &dyn Fn(&mut Conditions)| {
-        let mut milder = conditions.clone();
-        change(&mut milder);
-        all.extend((milder != *conditions).then_some(milder));
-    };
+    let mut try_with = |change: &dyn Fn(&mut Conditions)| all.extend(changed(conditions, change));
     try_with(&|c| c.forgery = None);
     try_with(&|c| c.forgery.iter_mut().for_each(|forgery| forgery.moves /= 2));
     try_with(&|c| c.commands = None);
@@ -111,11 +112,7 @@ fn milder_conditions(conditions: &Conditions) -> Vec<Conditions> {
 /// Each step leads one way only, so shrinking ends.
 fn simplifications(scenario: &Scenario) -> Vec<Scenario> {
     let mut all = Vec::new();
-    let mut try_with = |change: &dyn Fn(&mut Scenario)| {
-        let mut simpler = scenario.clone();
-        change(&mut simpler);
-        all.extend((simpler != *scenario).then_some(simpler));
-    };
+    let mut try_with = |change: &dyn Fn(&mut Scenario)| all.extend(changed(scenario, change));
     for place in 0..scenario.faults.len() {
         try_with(&|s| drop(s.faults.drain(place..=place)));
         try_with(&|s| s.faults[place].role = None);

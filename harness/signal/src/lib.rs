@@ -5,9 +5,11 @@
 
 mod stretch;
 mod summary;
+mod tap;
 
 pub use stretch::{Count, Stretch, StretchSink};
 pub use summary::{Summary, Value};
+pub use tap::Tap;
 
 /// A run of consecutive samples of one analog channel, in the channel's own unit.
 #[derive(Debug, Clone, Copy)]

@@ -7,7 +7,7 @@ use eesmr_energy::{Calibration, Cut, Decoder, Energy, Floor, Rail, Reducer, Trac
 use eesmr_experiment::Experiment;
 use eesmr_image::Origin;
 use eesmr_rack::{EmulatedRack, Rack as _, RackSpec, run_trial};
-use eesmr_signal::{BoardSink, Count, Samples, Stretch, StretchSink};
+use eesmr_signal::{BoardSink, Samples, Stretch, StretchSink, Tap};
 
 use crate::bench::Patient;
 
@@ -25,14 +25,6 @@ struct Twins {
     quick: Reducer,
     full: Reducer,
     tallied_samples: usize,
-}
-
-/// Keeps all samples of a stretch.
-struct Tap<'a> {
-    stretch: &'a mut dyn Stretch,
-    values: Vec<f32>,
-    tally: Vec<Count>,
-    tallied_samples: &'a mut usize,
 }
 
 impl BoardSink for Twins {
@@ -62,41 +54,10 @@ impl BoardSink for Twins {
 
 impl StretchSink for Twins {
     fn stretch(&mut self, rail: usize, stretch: &mut dyn Stretch) {
-        let (start_s, period_s) = (stretch.next_s(), stretch.period_s());
-        let tallied_samples = &mut self.tallied_samples;
-        let mut tap = Tap { stretch, values: Vec::new(), tally: Vec::new(), tallied_samples };
+        let mut tap = Tap::new(stretch);
         self.quick.stretch(rail, &mut tap);
-        self.full.samples(rail, Samples::Uniform { start_s, period_s, values: &tap.values });
-    }
-}
-
-impl Stretch for Tap<'_> {
-    fn next_s(&self) -> f64 {
-        self.stretch.next_s()
-    }
-
-    fn period_s(&self) -> f64 {
-        self.stretch.period_s()
-    }
-
-    fn remaining(&self) -> usize {
-        self.stretch.remaining()
-    }
-
-    fn take_samples(&mut self, values: &mut [f32]) {
-        self.stretch.take_samples(values);
-        self.values.extend_from_slice(values);
-    }
-
-    fn take_tally(&mut self, samples: usize) -> &[Count] {
-        *self.tallied_samples += samples;
-        self.tally = self.stretch.take_tally(samples).to_vec();
-        self.values.extend(self.stretch.tallied_samples());
-        &self.tally
-    }
-
-    fn tallied_samples(&mut self) -> Vec<f32> {
-        self.stretch.tallied_samples()
+        self.full.samples(rail, tap.samples());
+        self.tallied_samples += tap.tallied_count();
     }
 }
 

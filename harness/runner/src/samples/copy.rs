@@ -9,7 +9,7 @@ use eesmr_capture::logic2::{AnalogWriter, DigitalWriter};
 use eesmr_rack::Board;
 use eesmr_results::FileError;
 use eesmr_rundir::TrialDir;
-use eesmr_signal::{BoardSink, Count, Samples, Stretch, StretchSink};
+use eesmr_signal::{BoardSink, Samples, Stretch, StretchSink, Tap};
 
 /// Logic 2's own limit.
 const MOST_DOWNSAMPLING: u64 = 1_000_000;
@@ -110,49 +110,11 @@ impl BoardSink for Copier<'_> {
 
 impl StretchSink for Copier<'_> {
     fn stretch(&mut self, rail: usize, stretch: &mut dyn Stretch) {
-        let (start_s, period_s) = (stretch.next_s(), stretch.period_s());
-        let mut tapped = Tapped { stretch, values: Vec::new(), tally: Vec::new() };
+        let mut tap = Tap::new(stretch);
         if let Some(next) = self.next.stretches() {
-            next.stretch(rail, &mut tapped);
+            next.stretch(rail, &mut tap);
         }
-        let samples = Samples::Uniform { start_s, period_s, values: &tapped.values };
-        self.write(|files| files.append(rail, samples));
-    }
-}
-
-/// Keeps every sample that is taken of a stretch, those in tallies too.
-struct Tapped<'a> {
-    stretch: &'a mut dyn Stretch,
-    values: Vec<f32>,
-    tally: Vec<Count>,
-}
-
-impl Stretch for Tapped<'_> {
-    fn next_s(&self) -> f64 {
-        self.stretch.next_s()
-    }
-
-    fn period_s(&self) -> f64 {
-        self.stretch.period_s()
-    }
-
-    fn remaining(&self) -> usize {
-        self.stretch.remaining()
-    }
-
-    fn take_samples(&mut self, values: &mut [f32]) {
-        self.stretch.take_samples(values);
-        self.values.extend_from_slice(values);
-    }
-
-    fn take_tally(&mut self, samples: usize) -> &[Count] {
-        self.tally = self.stretch.take_tally(samples).to_vec();
-        self.values.extend(self.stretch.tallied_samples());
-        &self.tally
-    }
-
-    fn tallied_samples(&mut self) -> Vec<f32> {
-        self.stretch.tallied_samples()
+        self.write(|files| files.append(rail, tap.samples()));
     }
 }
 
